@@ -1,0 +1,189 @@
+//! Counting. Rows are read only for the terminal shapes; other counts are sums of children.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::shapes::{Part, Parts};
+use super::{Index, Keys, ShapeId, Shapes, Table};
+use crate::space::Coded;
+use crate::{Control, Result, Rows};
+
+/// Rows whose codes are held at once, and rows whose keys are.
+const CHUNK: usize = 1 << 20;
+const BLOCK: usize = 1 << 11;
+/// A cover's table should stay in the second-level cache.
+const COVER_BITS: u32 = 15;
+
+pub(crate) struct Lattice {
+    pub shapes: Shapes,
+    pub samples: usize,
+    tables: Vec<Vec<Table>>,
+}
+
+impl Lattice {
+    pub fn count(shapes: Shapes, rows: &Rows, control: &Control) -> Result<Self> {
+        let terminal = count_terminal(&shapes, rows, rows.len(), control)?;
+        Self::from_terminal(shapes, terminal, rows.samples, rows.len(), control)
+    }
+
+    pub fn from_terminal(
+        shapes: Shapes,
+        terminal: Vec<Table>,
+        samples: usize,
+        rows: usize,
+        control: &Control,
+    ) -> Result<Self> {
+        let mut tables = vec![terminal];
+        for level in (0..shapes.depth()).rev() {
+            let below = &tables[tables.len() - 1];
+            tables.push(control.map(shapes.at(level).collect(), |(): &mut (), shape| {
+                let (edge, bits) = (shapes.counting_edge(shape), shapes.bits(shape));
+                below[edge.child.index].parents(
+                    &edge,
+                    bits,
+                    samples,
+                    Index::suits_dense(bits, rows),
+                )
+            })?);
+        }
+        tables.reverse();
+        Ok(Self { shapes, samples, tables })
+    }
+
+    #[inline]
+    pub fn table(&self, shape: ShapeId) -> &Table {
+        &self.tables[shape.level][shape.index]
+    }
+}
+
+/// The tables of the terminal shapes, laid out for `total_rows`, of which `rows` may be a part.
+pub(crate) fn count_terminal(
+    shapes: &Shapes,
+    rows: &Rows,
+    total_rows: usize,
+    control: &Control,
+) -> Result<Vec<Table>> {
+    let depth = shapes.depth();
+    let mut tables = control.map(shapes.at(depth).collect(), |(): &mut (), shape| {
+        let bits = shapes.bits(shape);
+        Table::empty(bits, rows.samples, Index::suits_dense(bits, total_rows))
+    })?;
+    control.plan(tables.len() * rows.len().div_ceil(CHUNK));
+    for start in (0..rows.len()).step_by(CHUNK) {
+        let chunk = start..rows.len().min(start + CHUNK);
+        let coded = Coded::new(rows, chunk.clone(), &shapes.space, depth, control)?;
+        let counter = Counter { rows, chunk, coded };
+        let targets = shapes.at(depth).zip(&mut tables);
+        let Some(stride) = best_stride(shapes, counter.chunk.len()) else {
+            control.map(targets.collect(), |scratch, (shape, table)| {
+                control.advance(1);
+                counter.add(&shapes.parts(shape), table, scratch)
+            })?;
+            continue;
+        };
+        let mut covered: BTreeMap<Parts, Vec<_>> = BTreeMap::new();
+        for (shape, table) in targets {
+            covered.entry(cover(shapes, shape, stride)).or_default().push((shape, table));
+        }
+        control.map(covered.into_iter().collect(), |scratch, (cover, targets)| {
+            let mut fine = Table::empty(total_bits(&cover), rows.samples, true)?;
+            counter.add(&cover, &mut fine, scratch)?;
+            control.advance(targets.len());
+            targets.into_iter().try_for_each(|(shape, table)| {
+                add_coarsened(&fine, &cover, &shapes.parts(shape), table, rows.samples)
+            })
+        })?;
+    }
+    Ok(tables)
+}
+
+struct Counter<'a> {
+    rows: &'a Rows,
+    chunk: Range<usize>,
+    coded: Coded,
+}
+
+impl Counter<'_> {
+    fn add(
+        &self,
+        parts: &[Part],
+        table: &mut Table,
+        keys: &mut (Keys<u32>, Keys<u64>),
+    ) -> Result<()> {
+        let (rows, start) = (self.rows, self.chunk.start);
+        if let Index::Sparse(_) = table.index {
+            let keys = keys.1.of(parts, &self.coded, 0..self.coded.len).iter().zip(start..);
+            let entries = keys.map(|(&key, row)| (key, rows.labels[row], rows.weight(row)));
+            return table.add(entries, rows.samples);
+        }
+        let (counts, samples) = (&mut table.counts[..], rows.samples);
+        for from in (0..self.coded.len).step_by(BLOCK) {
+            let keys = keys.0.of(parts, &self.coded, from..self.coded.len.min(from + BLOCK));
+            let labelled = keys.iter().zip(&rows.labels[start + from..]);
+            let places = labelled.map(|(&key, &label)| key as usize * samples + usize::from(label));
+            match &rows.weights {
+                None => places.for_each(|place| counts[place] += 1),
+                Some(all) => places.zip(&all[start + from..]).for_each(|(at, n)| counts[at] += n),
+            }
+        }
+        Ok(())
+    }
+}
+
+fn total_bits(parts: &[Part]) -> u32 {
+    parts.iter().map(|part| part.bits).sum()
+}
+
+/// A finer shape that many shapes share: each level goes up to the last of its stride.
+/// With many rows it is cheaper to count those once, and to sum their cells for each shape.
+fn cover(shapes: &Shapes, shape: ShapeId, stride: usize) -> Parts {
+    let (space, parts) = (&shapes.space, shapes.parts(shape));
+    let finer = (0..space.columns()).map(|column| {
+        let level = parts.iter().find(|part| part.column == column).map_or(0, |part| part.level);
+        let level =
+            (level - level % stride + stride - 1).min(space.levels(column).min(shape.level));
+        Part { column, level, bits: space.bits(column, level) }
+    });
+    finer.filter(|part| part.level > 0).collect()
+}
+
+/// The stride whose covers cost least, if any beats counting each shape from the rows.
+fn best_stride(shapes: &Shapes, rows: usize) -> Option<usize> {
+    if rows < 1 << 13 || shapes.space.columns() > COVER_BITS as usize {
+        return None;
+    }
+    let cost = |stride| {
+        let mut covers: Vec<_> =
+            shapes.at(shapes.depth()).map(|s| cover(shapes, s, stride)).collect();
+        let bits = || covers.iter().map(|cover| total_bits(cover));
+        let small = bits().all(|bits| bits <= COVER_BITS && Index::suits_dense(bits, rows));
+        let summing: usize = small.then(|| bits().map(|bits| 1 << bits).sum())?;
+        covers.sort_unstable();
+        covers.dedup();
+        Some((covers.len() * rows + summing, stride))
+    };
+    let (cost, stride) = (2..=6).map_while(cost).min()?;
+    (cost < shapes.len(shapes.depth()) * rows).then_some(stride)
+}
+
+fn add_coarsened(
+    fine: &Table,
+    cover: &[Part],
+    parts: &[Part],
+    table: &mut Table,
+    samples: usize,
+) -> Result<()> {
+    let (mut coarse, mut shift) = (None, total_bits(cover));
+    for finer in cover {
+        let kept =
+            parts.iter().find(|part| part.column == finer.column).map_or(0, |part| part.bits);
+        shift -= finer.bits;
+        if kept < finer.bits {
+            coarse =
+                Some(coarse.as_ref().unwrap_or(fine).merged(shift, finer.bits - kept, samples)?);
+        }
+    }
+    let counts = &coarse.as_ref().unwrap_or(fine).counts;
+    table.counts.iter_mut().zip(counts).for_each(|(sum, count)| *sum += count);
+    Ok(())
+}

@@ -1,0 +1,55 @@
+//! Allocation that fails with an error, since Rust's default is to abort the process.
+
+use crate::{Error, Result};
+
+pub(crate) fn reserve<T>(vector: &mut Vec<T>, more: usize) -> Result<()> {
+    vector
+        .try_reserve(more)
+        .map_err(|_| Error::OutOfMemory { bytes: more.saturating_mul(size_of::<T>()) })
+}
+
+pub(crate) fn filled<T: Clone>(value: T, len: usize) -> Result<Vec<T>> {
+    let mut vector = Vec::new();
+    refill(&mut vector, value, len)?;
+    Ok(vector)
+}
+
+/// Makes `vector` hold `len` copies of `value`, keeping its allocation.
+pub(crate) fn refill<T: Clone>(vector: &mut Vec<T>, value: T, len: usize) -> Result<()> {
+    vector.clear();
+    reserve(vector, len)?;
+    vector.resize(len, value);
+    Ok(())
+}
+
+pub(crate) fn collected<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
+    let mut vector = Vec::new();
+    reserve(&mut vector, items.len())?;
+    vector.extend(items);
+    Ok(vector)
+}
+
+/// The bytes that this process can still use, under the machine's, container's and own limits.
+pub fn available_memory() -> u64 {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    let mut bytes = match system.available_memory() {
+        0 => 1 << 40,
+        known => known,
+    };
+    if let Some(container) = system.cgroup_limits() {
+        bytes = bytes.min(container.total_memory.saturating_sub(container.rss));
+    }
+    // A cap on address space shows only when it is hit. Untouched pages cost nothing.
+    while bytes > 1 << 20 && !can_reserve(bytes) {
+        bytes -= bytes / 8;
+    }
+    bytes
+}
+
+fn can_reserve(bytes: u64) -> bool {
+    let mut probe = Vec::<u8>::new();
+    let granted = usize::try_from(bytes).is_ok_and(|len| probe.try_reserve_exact(len).is_ok());
+    std::hint::black_box(&probe);
+    granted
+}

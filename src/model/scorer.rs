@@ -1,0 +1,219 @@
+//! The terms of the recursion, as functions of counts. All are logarithms.
+
+use smallvec::SmallVec;
+
+use super::{Assignment, Leaf, Model, Recursion};
+use crate::math::{Rising, log_add, log_rising};
+
+pub(crate) type Counts = SmallVec<[u32; 4]>;
+pub(crate) type Children = SmallVec<[Child; 2]>;
+
+/// One child of a split.
+#[derive(Debug, Clone)]
+pub(crate) struct Child {
+    pub counts: Counts,
+    /// Its part of the parent's base measure.
+    pub share: f64,
+}
+
+#[inline(always)]
+pub(crate) fn total(counts: &[u32]) -> u64 {
+    counts.iter().map(|&count| u64::from(count)).sum()
+}
+
+fn n_log_n(n: u64) -> f64 {
+    if n < 2 { 0.0 } else { n as f64 * (n as f64).ln() }
+}
+
+/// `Σ R(a, n)` over the samples, or for their pooled rows when there is one table.
+struct Dirichlet(Vec<Rising>);
+
+impl Dirichlet {
+    fn new(pseudo_counts: &[f64], scale: f64, sizes: &[u64]) -> Self {
+        let all = sizes.iter().sum();
+        let largest = |sample: usize| if pseudo_counts.len() == 1 { all } else { sizes[sample] };
+        Self(
+            pseudo_counts
+                .iter()
+                .enumerate()
+                .map(|(g, a)| Rising::new(a * scale, largest(g)))
+                .collect(),
+        )
+    }
+
+    #[inline(always)]
+    fn at(&self, counts: &[u32]) -> f64 {
+        match &self.0[..] {
+            [pooled] => pooled.at(total(counts)),
+            each => each.iter().zip(counts).map(|(table, &n)| table.at(n.into())).sum(),
+        }
+    }
+}
+
+/// A ratio of Dirichlet integrals is `parts` summed over the parts, less `whole`.
+struct Ratio {
+    parts: Dirichlet,
+    whole: Dirichlet,
+}
+
+pub(crate) struct Scorer {
+    pub model: Model,
+    /// For each recursion: its assignment to two equal children, or its leaf's labels.
+    ratios: Vec<Ratio>,
+    /// `own_term` of every recursion, for every pair of counts below `SMALL`.
+    small: Vec<f64>,
+}
+
+impl Scorer {
+    const SMALL: usize = 64;
+
+    pub fn new(model: Model) -> Self {
+        let sizes = &model.sizes;
+        let halving = |alphas: &[f64]| Ratio {
+            parts: Dirichlet::new(alphas, 1.0, sizes),
+            whole: Dirichlet::new(alphas, 2.0, sizes),
+        };
+        let ratio = |recursion: &Recursion| match (&recursion.assignment, &recursion.leaf) {
+            (_, Leaf::Labels { pseudo_counts, .. }) => Ratio {
+                parts: Dirichlet::new(pseudo_counts, 1.0, sizes),
+                whole: Dirichlet::new(&[pseudo_counts.iter().sum()], 1.0, sizes),
+            },
+            (Assignment::Pooled(alpha), _) => halving(&[*alpha]),
+            (Assignment::BySample(alphas), _) => halving(alphas),
+            _ => halving(&[]),
+        };
+        let ratios = model.recursions.iter().map(ratio).collect();
+        let mut scorer = Self { model, ratios, small: Vec::new() };
+        if let [_, _] = scorer.model.sizes[..] {
+            let mut small = Vec::with_capacity(Self::SMALL * Self::SMALL * scorer.width());
+            for first in 0..Self::SMALL as u32 {
+                for second in 0..Self::SMALL as u32 {
+                    let possible = [first, second]
+                        .iter()
+                        .zip(&scorer.model.sizes)
+                        .all(|(&n, &size)| u64::from(n) <= size);
+                    let term =
+                        |r| if possible { scorer.own_term(r, &[first, second]) } else { 0.0 };
+                    small.extend((0..scorer.width()).map(term));
+                }
+            }
+            scorer.small = small;
+        }
+        scorer
+    }
+
+    /// The number of recursions.
+    pub fn width(&self) -> usize {
+        self.model.recursions.len()
+    }
+
+    /// What a node's counts add to its parent's sum by themselves: the child's factor of an
+    /// even assignment, or in a model of labels, the node as a leaf.
+    #[inline]
+    pub fn own_term(&self, recursion: usize, counts: &[u32]) -> f64 {
+        match self.model.recursions[recursion].assignment {
+            Assignment::Given => self.labels(recursion, counts).0,
+            Assignment::Likeliest => n_log_n(total(counts)),
+            _ => self.ratios[recursion].parts.at(counts),
+        }
+    }
+
+    #[inline(always)]
+    pub fn own_terms<const WIDTH: usize>(&self, counts: &[u32]) -> [f64; WIDTH] {
+        if let [first, second] = *counts
+            && ((first | second) as usize) < Self::SMALL
+        {
+            return self.small.as_chunks().0[first as usize * Self::SMALL + second as usize];
+        }
+        std::array::from_fn(|recursion| self.own_term(recursion, counts))
+    }
+
+    /// The parent's factor of an assignment to `arity` equal children.
+    #[inline]
+    pub fn parent_term(&self, recursion: usize, counts: &[u32], arity: u32) -> f64 {
+        let k = f64::from(arity);
+        match &self.model.recursions[recursion].assignment {
+            Assignment::Given => 0.0,
+            Assignment::Likeliest => total(counts) as f64 * k.ln() - n_log_n(total(counts)),
+            _ if arity == 2 => -self.ratios[recursion].whole.at(counts),
+            _ => -self.rising(recursion, counts, k),
+        }
+    }
+
+    fn rising(&self, recursion: usize, counts: &[u32], scale: f64) -> f64 {
+        match &self.model.recursions[recursion].assignment {
+            Assignment::Pooled(alpha) => log_rising(alpha * scale, total(counts)),
+            Assignment::BySample(alphas) => alphas
+                .iter()
+                .zip(counts)
+                .map(|(alpha, &n)| log_rising(alpha * scale, n.into()))
+                .sum(),
+            Assignment::Given | Assignment::Likeliest => 0.0,
+        }
+    }
+
+    /// The assignment term of any split.
+    pub fn assignment(&self, recursion: usize, counts: &[u32], children: &[Child]) -> f64 {
+        let arity = children.len() as u32;
+        let child_term = |child: &Child| {
+            let size = child.share * f64::from(arity);
+            match self.model.recursions[recursion].assignment {
+                Assignment::Given => 0.0,
+                _ if size == 1.0 || total(&child.counts) == 0 => {
+                    self.own_term(recursion, &child.counts)
+                }
+                Assignment::Likeliest => {
+                    self.own_term(recursion, &child.counts)
+                        - total(&child.counts) as f64 * size.ln()
+                }
+                _ => self.rising(recursion, &child.counts, size),
+            }
+        };
+        children.iter().map(child_term).sum::<f64>() + self.parent_term(recursion, counts, arity)
+    }
+
+    /// A node below the root as a leaf of labels, and the probability that it is no background.
+    pub fn labels(&self, recursion: usize, counts: &[u32]) -> (f64, f64) {
+        let Leaf::Labels { background, .. } = self.model.recursions[recursion].leaf else {
+            return (0.0, 0.0);
+        };
+        if total(counts) < 2 {
+            return (0.0, 1.0 - background);
+        }
+        let differing = (1.0 - background).ln() + self.differing_labels(recursion, counts);
+        let value = log_add(background.ln(), differing);
+        (value, (differing - value).exp())
+    }
+
+    /// Labels with Dirichlet shares, against labels with their overall shares.
+    #[inline]
+    pub fn differing_labels(&self, recursion: usize, counts: &[u32]) -> f64 {
+        let ratio = &self.ratios[recursion];
+        ratio.parts.at(counts) - ratio.whole.at(counts)
+    }
+
+    /// A node as a leaf. `base` is its value under the first recursion.
+    pub fn leaf(&self, recursion: usize, depth: usize, counts: &[u32], base: f64) -> f64 {
+        match self.model.recursions[recursion].leaf {
+            Leaf::Base => base,
+            Leaf::Labels { .. } if depth > 0 => self.labels(recursion, counts).0,
+            _ => 0.0,
+        }
+    }
+
+    /// A child's posterior pseudo-count for one sample, unless the rows are given.
+    pub fn updated(
+        &self,
+        recursion: usize,
+        sample: usize,
+        child: &Child,
+        arity: usize,
+    ) -> Option<f64> {
+        let recursion = &self.model.recursions[recursion];
+        let rows = match recursion.assignment {
+            Assignment::Pooled(_) => total(&child.counts),
+            _ => child.counts[sample].into(),
+        };
+        Some(recursion.pseudo_count(sample)? * arity as f64 * child.share + rows as f64)
+    }
+}

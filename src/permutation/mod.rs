@@ -1,0 +1,193 @@
+//! The statistic under shuffled labels.
+
+mod lanes;
+mod leaves;
+mod shuffle;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::control::stream;
+use crate::lattice::Lattice;
+use crate::memory::filled;
+use crate::{Control, Problem, Result, Rows};
+pub use lanes::LANES;
+use lanes::{Pooled, Workspace};
+use leaves::Leaves;
+
+/// What all permutations of one problem share.
+pub struct Permuter {
+    problem: Arc<Problem>,
+    /// The distinct rows, without labels.
+    rows: Rows,
+    /// The samples from smallest to largest, so that their given order changes nothing.
+    order: Vec<usize>,
+    /// For a model of labels, whose pooled counts no permutation changes.
+    lanes: Option<(Leaves, Vec<Pooled>)>,
+}
+
+impl Permuter {
+    pub fn new(problem: Arc<Problem>, control: &Control) -> Result<Self> {
+        let (rows, sizes) = (problem.rows.pooled(control)?, &problem.model().sizes);
+        let held: u64 = (0..rows.len()).map(|row| u64::from(rows.weight(row))).sum();
+        crate::error::require(
+            held == sizes.iter().sum::<u64>() && sizes.len() > 1,
+            "permutations need all rows",
+        )?;
+        let mut order: Vec<_> = (0..sizes.len()).collect();
+        order.sort_by_key(|&sample| sizes[sample]);
+        let pool = |grid| {
+            Pooled::new(
+                Lattice::count(problem.shapes(grid, control)?, &rows, control)?,
+                &rows,
+                control,
+            )
+        };
+        let mut lanes = None;
+        if problem.model().labels_only() {
+            let grids = (0..problem.grids.len()).map(pool).collect::<Result<Vec<_>>>()?;
+            let totals = grids.iter().flat_map(Pooled::totals);
+            lanes = Some((Leaves::new(problem.scorer.clone(), &order, totals), grids));
+        }
+        Ok(Self { problem, rows, order, lanes })
+    }
+
+    /// The log Bayes factor under each permutation of these batches of the seed's sequence.
+    /// A batch has `LANES` permutations in a model of labels, and one in any other.
+    pub fn statistics(
+        &self,
+        batches: Range<usize>,
+        seed: u64,
+        control: &Control,
+    ) -> Result<Vec<f64>> {
+        let statistics = control.map(batches.collect(), |workspace, batch| match &self.lanes {
+            Some((leaves, grids)) => {
+                self.in_lanes(leaves, grids, (seed, batch), workspace, control)
+            }
+            None => {
+                let [whole, split] = self
+                    .problem
+                    .solve(Some(&self.relabelled(seed, batch)?), control)?
+                    .log_evidence();
+                Ok(vec![split - whole])
+            }
+        })?;
+        Ok(statistics.concat())
+    }
+
+    /// Deals one permutation, telling `receive` of a row, a place in `order`, and a count.
+    fn deal(&self, seed: u64, permutation: usize, receive: impl FnMut(usize, usize, u32)) {
+        let sizes = self.order.iter().map(|&sample| self.problem.model().sizes[sample]);
+        shuffle::deal(&self.rows, sizes.collect(), &mut stream(seed, permutation), receive);
+    }
+
+    fn relabelled(&self, seed: u64, permutation: usize) -> Result<Rows> {
+        let (mut members, mut labels, mut weights) = (Vec::new(), Vec::new(), Vec::new());
+        self.deal(seed, permutation, |row, place, count| {
+            members.push(row);
+            labels.push(self.order[place] as u16);
+            weights.push(count);
+        });
+        Ok(Rows {
+            labels,
+            weights: Some(weights),
+            samples: self.order.len(),
+            ..self.rows.select(&members)?
+        })
+    }
+
+    fn in_lanes(
+        &self,
+        leaves: &Leaves,
+        grids: &[Pooled],
+        (seed, batch): (u64, usize),
+        workspace: &mut Workspace,
+        control: &Control,
+    ) -> Result<Vec<f64>> {
+        // The largest sample's counts follow from the others'.
+        let planes = self.order.len() - 1;
+        let mut labels = filled([0; LANES], self.rows.len() * planes)?;
+        for lane in 0..LANES {
+            control.check()?;
+            self.deal(seed, batch * LANES + lane, |row, place, count| {
+                labels[row * planes + place.min(planes - 1)][lane] +=
+                    count * u32::from(place < planes);
+            });
+        }
+        let mut factors = [0.0; LANES];
+        for (pooled, grid) in grids.iter().zip(&self.problem.grids) {
+            let splits =
+                pooled.bayes_factors(&labels, leaves, self.problem.model(), workspace, control)?;
+            factors.iter_mut().zip(splits).for_each(|(sum, factor)| *sum += grid.weight * factor);
+        }
+        // Overflow, as infinity or as its product with 0, counts as extreme, which is conservative.
+        Ok(factors.map(|factor| if factor.is_nan() { f64::INFINITY } else { factor.ln() }).to_vec())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::{Assignment, Bins, Grid, Leaf, Model, Recursion, Rule, Scheme};
+
+    fn random_problem(seed: u64) -> Arc<Problem> {
+        let mut random = stream(seed, 0);
+        let (rows, samples) = (random.random_range(5..300), random.random_range(2..5));
+        let scheme =
+            Scheme { first: vec![0.2, 0.8], tail: 0.2, folded: false, by_value: false, few: 0 };
+        let rules = [
+            Rule::Halves { levels: 6 },
+            Rule::unordered(&[1.0; 5]),
+            scheme.rule(&[1.0; 9], &[], true, 4),
+        ];
+        let mut column = |rule: &Rule| {
+            Bins::Wide((0..rows).map(|_| random.random_range(0..rule.bins() as u32)).collect())
+        };
+        let columns = rules.iter().map(&mut column).collect();
+        let labels: Vec<_> = (0..rows).map(|row| (row % samples) as u16).collect();
+        let weights: Vec<_> =
+            (0..rows).map(|_| if seed % 3 == 0 { random.random_range(1..40) } else { 1 }).collect();
+        let mut sizes = vec![0; samples];
+        labels
+            .iter()
+            .zip(&weights)
+            .for_each(|(&label, &weight)| sizes[usize::from(label)] += u64::from(weight));
+        let recursion = |(background, scale, stop): (f64, f64, f64)| Recursion {
+            weight: 1.0 / 3.0,
+            stop: vec![0.5, stop],
+            selector: vec![1.0, 2.0, 0.5],
+            assignment: Assignment::Given,
+            leaf: Leaf::Labels {
+                background,
+                pseudo_counts: sizes.iter().map(|&n| scale * n as f64 / sizes[0] as f64).collect(),
+            },
+        };
+        let recursions =
+            [(0.0, 5.0, 0.5), (0.8, 0.5, 0.1), (0.5, 20.0, 0.0)].map(recursion).to_vec();
+        let depth = random.random_range(1..7);
+        let grid = Grid { rules: rules.into(), weight: 1.0, horizon: depth, max_depth: depth };
+        let rows = Rows { columns, labels, weights: Some(weights), samples };
+        Arc::new(Problem::new(vec![grid], Model { recursions, sizes }, rows.into()).unwrap())
+    }
+
+    #[test]
+    fn lanes_agree_with_a_whole_fit_of_each_permutation() {
+        let control = Control::default();
+        for seed in 0..40 {
+            let permuter = Permuter::new(random_problem(seed), &control).unwrap();
+            for (permutation, fast) in
+                (LANES..).zip(permuter.statistics(1..2, seed, &control).unwrap())
+            {
+                let rows = permuter.relabelled(seed, permutation).unwrap();
+                let [whole, split] =
+                    permuter.problem.solve(Some(&rows), &control).unwrap().log_evidence();
+                assert!(
+                    (fast - (split - whole)).abs() < 1e-9,
+                    "seed {seed}: {fast} {split} {whole}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Walks that need no random numbers: the hMAP tree, and a survey of all likely nodes.
+
+use smallvec::SmallVec;
+
+use super::forest::Branch;
+use super::{Forest, Node, Posterior};
+use crate::model::{MAX_RECURSIONS, total};
+use crate::{Control, Result};
+
+/// A number for each recursion.
+pub(super) type Flow = SmallVec<[f64; MAX_RECURSIONS]>;
+
+impl Posterior {
+    /// The likeliest grid and recursion. Of equals, the first.
+    pub fn likeliest(&self) -> (usize, usize) {
+        let mixture = self.mixture();
+        let all =
+            mixture.iter().enumerate().flat_map(|(g, grid)| (0..grid.len()).map(move |r| (g, r)));
+        let first_best = |best: (usize, usize), next: (usize, usize)| {
+            if mixture[next.0][next.1] > mixture[best.0][best.1] + 1e-9 { next } else { best }
+        };
+        all.fold((0, 0), first_best)
+    }
+
+    /// The hMAP tree of the likeliest grid and recursion.
+    pub fn hmap(&self, control: &Control) -> Result<Forest> {
+        let (grid, recursion) = self.likeliest();
+        let mut forest = Forest::default();
+        grow_likeliest(&self.root(grid), recursion, &Branch::root(0, grid), &mut forest, control)?;
+        Ok(forest)
+    }
+
+    /// Given that the root is split: every node that the tree reaches with probability `floor`
+    /// or more, by any one path, and the children of the root under every column.
+    pub fn survey(&self, floor: f64, control: &Control) -> Result<Forest> {
+        let (evidence, all) = (self.evidence(), self.log_evidence()[1]);
+        let mut forest = Forest::default();
+        for grid in 0..self.roots.len() {
+            let own = evidence.iter().filter(|entry| entry.0 == grid);
+            let reach: Flow = own.map(|entry| (entry.2[1] - all).exp()).collect();
+            explore(&self.root(grid), &reach, &Branch::root(0, grid), floor, &mut forest, control)?;
+        }
+        Ok(forest)
+    }
+}
+
+fn grow_likeliest(
+    node: &Node,
+    recursion: usize,
+    at: &Branch,
+    forest: &mut Forest,
+    control: &Control,
+) -> Result<()> {
+    let entry = forest.push(at, &node.counts, node.choice(recursion).probabilities().0, &[])?;
+    let Some(column) = node.likeliest(recursion) else { return Ok(()) };
+    let (cut, children) = node.split(column);
+    for (i, child) in (0..).zip(&children) {
+        let at = at.child(entry, column, cut.child_run(i), child.share);
+        node.visit((column, i), control, |node| {
+            grow_likeliest(&node, recursion, &at, forest, control)
+        })?;
+    }
+    Ok(())
+}
+
+fn explore(
+    node: &Node,
+    reach: &[f64],
+    at: &Branch,
+    floor: f64,
+    forest: &mut Forest,
+    control: &Control,
+) -> Result<()> {
+    let entry = forest.push(at, &node.counts, reach.iter().sum(), &[])?;
+    let is_root = at.from.is_none();
+    let mut onward = std::collections::BTreeMap::<usize, Flow>::new();
+    for (r, &reached) in reach.iter().enumerate().filter(|(_, reached)| is_root || **reached > 0.0)
+    {
+        let (stop, columns) = node.choice(r).probabilities();
+        for (column, chosen) in columns {
+            let flow = reached * chosen * if is_root { 1.0 } else { 1.0 - stop };
+            if is_root || flow >= floor / reach.len() as f64 {
+                onward.entry(column).or_insert_with(|| Flow::from_elem(0.0, reach.len()))[r] = flow;
+            }
+        }
+    }
+    for (column, reach) in onward {
+        let ((cut, children), reached) = (node.split(column), reach.iter().sum());
+        for (i, child) in (0..).zip(&children).filter(|_| is_root || reached >= floor) {
+            let at = at.child(entry, column, cut.child_run(i), child.share);
+            if reached < floor || total(&child.counts) < 2 {
+                forest.push(&at, &child.counts, reached, &[])?;
+            } else {
+                node.visit((column, i), control, |node| {
+                    explore(&node, &reach, &at, floor, forest, control)
+                })?;
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,49 @@
+//! The module `coopt._core`. It converts and delegates; `_core.pyi` gives its types.
+
+mod posterior;
+mod problem;
+mod run;
+mod space;
+
+use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::Error;
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Cancelled => PyKeyboardInterrupt::new_err(error.to_string()),
+            Error::OutOfMemory { .. } => PyMemoryError::new_err(error.to_string()),
+            Error::Invalid(message) => PyValueError::new_err(message),
+        }
+    }
+}
+
+#[pymodule(name = "_core", gil_used = true)]
+mod core {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use super::posterior::Posterior;
+    #[pymodule_export]
+    use super::problem::{Permuter, Problem};
+    #[pymodule_export]
+    use super::space::{Grid, Rows, bin_by_edges, bin_by_halving, roundest_between};
+
+    #[pyfunction]
+    fn available_memory() -> u64 {
+        crate::available_memory()
+    }
+
+    #[pyfunction]
+    fn instruction_set() -> &'static str {
+        crate::instruction_set()
+    }
+
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("LANES", crate::LANES)?;
+        module.add("__version__", env!("CARGO_PKG_VERSION"))
+    }
+}

@@ -1,0 +1,96 @@
+//! Reading a posterior.
+
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::run::Run;
+use super::space::Rows;
+use crate::{Draw, Forest, Path};
+
+fn arrays(py: Python<'_>, forest: Forest) -> PyResult<Bound<'_, PyDict>> {
+    let arrays = PyDict::new(py);
+    arrays.set_item("tree", forest.tree.into_pyarray(py))?;
+    arrays.set_item("grid", forest.grid.into_pyarray(py))?;
+    arrays.set_item("recursion", forest.recursion.into_pyarray(py))?;
+    arrays.set_item("parent", forest.parent.into_pyarray(py))?;
+    arrays.set_item("column", forest.column.into_pyarray(py))?;
+    arrays.set_item("start", forest.start.into_pyarray(py))?;
+    arrays.set_item("stop", forest.stop.into_pyarray(py))?;
+    arrays.set_item("counts", forest.counts.into_pyarray(py))?;
+    arrays.set_item("base", forest.base.into_pyarray(py))?;
+    arrays.set_item("probability", forest.probability.into_pyarray(py))?;
+    arrays.set_item("mass", forest.mass.into_pyarray(py))?;
+    Ok(arrays)
+}
+
+type PlainReport =
+    (Vec<(u64, u64)>, Vec<u32>, Vec<f64>, Vec<Vec<(usize, f64)>>, Vec<(usize, Vec<Vec<Vec<f64>>>)>);
+
+#[pyclass(frozen, module = "coopt._core")]
+pub struct Posterior(pub crate::Posterior);
+
+#[pymethods]
+impl Posterior {
+    fn log_evidence(&self) -> (f64, f64) {
+        self.0.log_evidence().into()
+    }
+
+    fn likeliest_grid(&self) -> usize {
+        self.0.likeliest().0
+    }
+
+    fn node(&self, py: Python<'_>, path: Path, run: Run) -> PyResult<PlainReport> {
+        let node = run.work(py, |control| self.0.node(&path, control))?;
+        let runs = node.runs.iter().map(|run| (run.start, run.end)).collect();
+        Ok((runs, node.counts, node.stop, node.selection, node.pseudo_counts))
+    }
+
+    fn hmap<'py>(&self, py: Python<'py>, run: Run) -> PyResult<Bound<'py, PyDict>> {
+        arrays(py, run.work(py, |control| self.0.hmap(control))?)
+    }
+
+    fn survey<'py>(&self, py: Python<'py>, floor: f64, run: Run) -> PyResult<Bound<'py, PyDict>> {
+        arrays(py, run.work(py, |control| self.0.survey(floor, control))?)
+    }
+
+    /// `kind` is "tree", "distributions", or the sample whose new rows are wanted.
+    fn draw<'py>(
+        &self,
+        kind: &Bound<'py, PyAny>,
+        draws: usize,
+        seed: u64,
+        run: Run,
+    ) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        let (py, kind) = match kind.extract() {
+            Ok(sample) => (kind.py(), Draw::Row { sample }),
+            Err(_) => (kind.py(), if kind.eq("tree")? { Draw::Tree } else { Draw::Distributions }),
+        };
+        let forests = run.work(py, |control| self.0.draw(kind, draws, seed, control))?;
+        forests.into_iter().map(|forest| arrays(py, forest)).collect()
+    }
+
+    fn distances<'py>(
+        &self,
+        py: Python<'py>,
+        pair: [usize; 2],
+        draws: usize,
+        seed: u64,
+        run: Run,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(run
+            .work(py, |control| self.0.distances(pair, draws, seed, control))?
+            .into_flattened()
+            .into_pyarray(py))
+    }
+
+    fn predict<'py>(
+        &self,
+        py: Python<'py>,
+        points: &Rows,
+        sample: usize,
+        run: Run,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(run.work(py, |control| self.0.predict(&points.0, sample, control))?.into_pyarray(py))
+    }
+}

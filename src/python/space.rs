@@ -1,0 +1,168 @@
+//! Binning, rows and rules.
+
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
+use pyo3::prelude::*;
+
+use super::run::Run;
+use crate::memory::collected;
+use crate::{Bins, Rule, Scheme};
+
+type Floats<'py> = PyReadonlyArray1<'py, f64>;
+
+#[derive(FromPyObject)]
+pub enum BinsOut<'py> {
+    Narrow(PyReadwriteArray1<'py, u16>),
+    Wide(PyReadwriteArray1<'py, u32>),
+}
+
+#[pyfunction]
+pub fn bin_by_halving(
+    values: Floats<'_>,
+    span: (f64, f64),
+    levels: u32,
+    out: BinsOut<'_>,
+    run: Run,
+) -> PyResult<bool> {
+    let (py, values) = (values.py(), values.as_slice()?);
+    match out {
+        BinsOut::Narrow(mut out) => {
+            let out = out.as_slice_mut()?;
+            run.work(py, |control| {
+                crate::bin_by_halving(values, span, levels, out, |bin| bin as u16, control)
+            })
+        }
+        BinsOut::Wide(mut out) => {
+            let out = out.as_slice_mut()?;
+            run.work(py, |control| {
+                crate::bin_by_halving(values, span, levels, out, |bin| bin, control)
+            })
+        }
+    }
+}
+
+#[pyfunction]
+pub fn bin_by_edges(
+    values: Floats<'_>,
+    edges: Floats<'_>,
+    out: BinsOut<'_>,
+    run: Run,
+) -> PyResult<()> {
+    let (py, values, edges) = (values.py(), values.as_slice()?, edges.as_slice()?);
+    match out {
+        BinsOut::Narrow(mut out) => {
+            let out = out.as_slice_mut()?;
+            run.work(py, |control| {
+                crate::bin_by_edges(values, edges, out, |bin| bin as u16, control)
+            })
+        }
+        BinsOut::Wide(mut out) => {
+            let out = out.as_slice_mut()?;
+            run.work(py, |control| crate::bin_by_edges(values, edges, out, |bin| bin, control))
+        }
+    }
+}
+
+#[pyfunction]
+pub fn roundest_between<'py>(
+    below: Floats<'py>,
+    above: Floats<'py>,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let pairs = below.as_slice()?.iter().zip(above.as_slice()?);
+    Ok(PyArray1::from_iter(
+        below.py(),
+        pairs.map(|(&below, &above)| crate::roundest_between(below, above)),
+    ))
+}
+
+#[derive(FromPyObject)]
+enum BinsIn<'py> {
+    Narrow(PyReadonlyArray1<'py, u16>),
+    Wide(PyReadonlyArray1<'py, u32>),
+}
+
+fn copied<T: numpy::Element + Copy>(array: &PyReadonlyArray1<'_, T>) -> PyResult<Vec<T>> {
+    Ok(collected(array.as_slice()?.iter().copied())?)
+}
+
+#[pyclass(frozen, module = "coopt._core")]
+pub struct Rows(pub Arc<crate::Rows>);
+
+#[pymethods]
+impl Rows {
+    #[new]
+    fn new(
+        columns: Vec<BinsIn<'_>>,
+        labels: PyReadonlyArray1<'_, u16>,
+        weights: Option<PyReadonlyArray1<'_, u32>>,
+        samples: usize,
+    ) -> PyResult<Self> {
+        let column = |bins: &BinsIn<'_>| match bins {
+            BinsIn::Narrow(bins) => copied(bins).map(Bins::Narrow),
+            BinsIn::Wide(bins) => copied(bins).map(Bins::Wide),
+        };
+        let columns = columns.iter().map(column).collect::<PyResult<_>>()?;
+        let (labels, weights) = (copied(&labels)?, weights.as_ref().map(copied).transpose()?);
+        Ok(Self(Arc::new(crate::Rows { columns, labels, weights, samples })))
+    }
+}
+
+/// Builds a rule from its recipe: a tuple whose first item says what the others are.
+fn rule(recipe: &Bound<'_, PyAny>) -> PyResult<Rule> {
+    type Tag<'py> = Bound<'py, PyAny>;
+    recipe.py().check_signals()?;
+    Ok(match recipe.get_item(0)?.extract()? {
+        "halves" => Rule::halves(recipe.get_item(1)?.extract()?)?,
+        "unordered" => Rule::unordered(recipe.extract::<(Tag, Floats)>()?.1.as_slice()?),
+        "ordered" => {
+            let (_, masses, levels): (Tag, Floats, usize) = recipe.extract()?;
+            Rule::ordered(masses.as_slice()?, levels)
+        }
+        _ => {
+            let (_, (first, tail, folded, by_value), few, counts, values, missing, levels): (
+                Tag,
+                _,
+                _,
+                Floats,
+                Floats,
+                _,
+                _,
+            ) = recipe.extract()?;
+            let scheme = Scheme { first, tail, folded, by_value, few };
+            scheme.rule(counts.as_slice()?, values.as_slice()?, missing, levels)
+        }
+    })
+}
+
+#[pyclass(frozen, eq, module = "coopt._core")]
+#[derive(PartialEq)]
+pub struct Grid(pub Arc<[Rule]>);
+
+#[pymethods]
+impl Grid {
+    #[new]
+    fn new(recipes: Vec<Bound<'_, PyAny>>) -> PyResult<Self> {
+        Ok(Self(recipes.iter().map(rule).collect::<PyResult<_>>()?))
+    }
+
+    /// By depth: shapes, terminal shapes, nodes and bytes.
+    fn costs(
+        &self,
+        rows: usize,
+        samples: usize,
+        recursions: usize,
+        max_depth: usize,
+    ) -> Vec<(f64, f64, f64, f64)> {
+        let costs = crate::costs(&self.0, rows, samples, recursions, max_depth).into_iter();
+        costs.map(|cost| (cost.shapes, cost.terminal_shapes, cost.nodes, cost.bytes)).collect()
+    }
+
+    fn order(&self, column: usize) -> Vec<u32> {
+        self.0[column].order().to_vec()
+    }
+
+    fn finest_cells(&self, column: usize) -> Vec<(u64, f64)> {
+        self.0[column].finest_cells().into_iter().map(|(run, mass)| (run.start, mass)).collect()
+    }
+}
