@@ -1,0 +1,221 @@
+"""The functions that users call."""
+
+from typing import Any, Literal
+
+
+from . import priors
+from ._checks import core_seed, generator, whole_number
+from ._engine.fitting import Request, fit_in_memory, fit_nothing
+from ._engine.model import Fitted
+from ._engine.partitioned import fit_partitioned, is_partitioned
+from ._engine.prior import PaperPrior, Prior
+from ._engine.testing import check_test_options
+from ._results.comparison import Comparison
+from ._results.density import DensityPosterior
+from ._results.distribution import Distribution, draw_distributions
+from ._results.posterior import Posterior
+from ._run import Runner
+from ._space.types import Space
+from ._types import Seed
+
+_PAPER = priors.paper()
+
+
+def _fit(samples: tuple[Any, ...], request: Request, rng: Seed) -> Fitted:
+    if is_partitioned(samples):
+        return fit_partitioned(samples, request, core_seed(rng))
+    return fit_in_memory(samples, request)
+
+
+def _require_paper(prior: Prior | None, function: str) -> PaperPrior:
+    if prior is None or isinstance(prior, PaperPrior):
+        return prior or _PAPER
+    raise ValueError(
+        f"{function} needs a prior from coopt.priors.paper(). The adaptive prior models only "
+        "the labels of two samples or more."
+    )
+
+
+def compare(
+    *samples: Any,
+    by: Any = None,
+    weights: Any = None,
+    space: Space = None,
+    prior: Prior | None = None,
+    nan_policy: Literal["keep", "omit", "raise"] | None = None,
+    lookahead: int | None = None,
+    n_resamples: int = 999,
+    stop_early: bool = True,
+    rng: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Comparison:
+    """Do these samples come from one distribution, and if not, where and how much do they differ?
+
+    This is `fit` with the adaptive prior, and a permutation test. The other options are `fit`'s.
+
+    Parameters
+    ----------
+    *samples : arrays, lists or data frames
+        Two samples or more, one mapping from names to samples, or one table with `by`.
+    prior : optional
+        By default ``priors.adaptive()``, which may improve between releases.
+    n_resamples : int
+        The most permutations to run.
+    stop_early : bool
+        Whether to stop once the result is clearly null, and to skip the permutations when
+        Markov's bound is already below the least p-value that they could give.
+    rng : int or numpy Generator, optional
+        One input and one seed give one result, whatever the threads or workers.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> control, treated = rng.normal(size=(2, 300, 3))
+    >>> treated[:, 1] += 0.8
+    >>> result = coopt.compare(control, treated, rng=0)
+    >>> result.pvalue < 0.001, next(iter(result.importance))
+    (True, 1)
+    """
+    check_test_options(n_resamples, stop_early)
+    random, runner = generator(rng), Runner(threads, progress, executor)
+    cuts, permutations, draws = (core_seed(random) for _ in range(3))
+    prior = priors.adaptive() if prior is None else prior
+    request = Request(
+        prior, runner, space, by, weights, None, nan_policy, lookahead, may_look_ahead=True
+    )
+    posterior = Posterior(_fit(samples, request, cuts))
+    test = posterior.permutation_test(
+        n_resamples=n_resamples, rng=permutations, stop_early=stop_early, executor=executor
+    )
+    return Comparison(posterior, test, draws)
+
+
+def fit(
+    *samples: Any,
+    by: Any = None,
+    weights: Any = None,
+    space: Space = None,
+    prior: Prior | None = None,
+    nan_policy: Literal["keep", "omit", "raise"] | None = None,
+    lookahead: int | None = None,
+    rng: Seed = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> Posterior:
+    """The coupling optional Pólya tree posterior of two samples or more.
+
+    Parameters
+    ----------
+    *samples : arrays, lists or data frames
+        Two samples or more, one mapping from names to samples, or one table with `by`. Rows are
+        observations, and a 1-D array is one column. Data frames (pandas, polars, pyarrow, Dask)
+        are matched by column name, and arrays by position.
+    by : column name or array, optional
+        The sample of each row of the one table.
+    weights : column name, array, or list with an array for each sample, optional
+        How many times each row was seen, in whole numbers.
+    space : list or mapping, optional
+        For each column, or for some, an `Interval`, `Categories`, `Ordinal`, `Quantiles` or `Cdf`.
+        The rest are inferred from the data.
+    prior : optional
+        By default ``priors.paper()``.
+    nan_policy : {"keep", "omit", "raise"}, optional
+        Whether missing values are a value of their own, drop their rows, or are an error. By
+        default "keep" under the adaptive prior, and "raise" under the paper's, which cannot keep.
+    lookahead : int, optional
+        Solve only this many levels at a time, which is approximate and reaches wide tables.
+    rng : int or numpy Generator
+        Picks the rows that cuts are taken from, for a large Dask frame. Nothing else is random.
+    threads : int, optional
+        By default ``RAYON_NUM_THREADS``, or else all cores.
+    progress : bool, optional
+        By default, a bar appears after two seconds in a terminal or notebook.
+    executor : concurrent.futures.Executor, optional
+        Takes lookahead subtrees and permutations, such as Dask's ``client.get_executor()``.
+
+    Examples
+    --------
+    >>> posterior = coopt.fit([0.11, 0.23, 0.37], [0.62, 0.85, 0.9], space=[coopt.Interval(0, 1)])
+    >>> round(posterior.coupling_probability, 3)
+    0.086
+    """
+    runner = Runner(threads, progress, executor)
+    request = Request(
+        _PAPER if prior is None else prior, runner, space, by, weights, None, nan_policy, lookahead
+    )
+    return Posterior(_fit(samples, request, rng))
+
+
+def fit_density(
+    sample: Any,
+    *,
+    base: Any = None,
+    weights: Any = None,
+    space: Space = None,
+    prior: Prior | None = None,
+    nan_policy: Literal["omit", "raise"] = "raise",
+    lookahead: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> DensityPosterior:
+    """The optional Pólya tree posterior of one sample: its density, and its fit to a base.
+
+    The other options are those of `fit`.
+
+    Parameters
+    ----------
+    sample : array, list or data frame
+    base : list, mapping or joint distribution, optional
+        The distribution that the prior is centred on, by default flat. For each column, or for
+        some: a frozen SciPy distribution or the like, or a mapping from level to probability.
+        Cuts then halve the base, unless `space` fixes them with an `Interval`. A joint base is
+        SciPy's multivariate normal, or has ``pdf(rows)`` and ``mass(lower, upper)``, both
+        vectorised over rows, and needs a `space`.
+
+    Examples
+    --------
+    >>> import scipy.stats
+    >>> x = np.random.default_rng(0).normal(size=500)
+    >>> coopt.fit_density(x, base=[scipy.stats.norm(0.5, 1)]).stopping_probability < 0.001
+    True
+    """
+    runner, prior = Runner(threads, progress, executor), _require_paper(prior, "fit_density")
+    request = Request(
+        prior, runner, space, None, weights, base, nan_policy, lookahead, least_samples=1
+    )
+    return DensityPosterior(fit_in_memory(({0: sample},), request))
+
+
+def sample_prior(
+    n: int,
+    *,
+    space: Space = None,
+    base: Any = None,
+    prior: Prior | None = None,
+    n_samples: int = 2,
+    rng: Seed = None,
+) -> list[tuple[Distribution, ...]]:
+    """Draws whole distributions from the paper's prior.
+
+    Parameters
+    ----------
+    n : int
+        The number of draws.
+    space, base : list or mapping
+        As in `fit_density`. Between them they must cover every column.
+    n_samples : int
+        The distributions in each draw: 1 for the OPT, more for the co-OPT.
+
+    Examples
+    --------
+    >>> [(first, second)] = coopt.sample_prior(1, space=[coopt.Interval(0, 1)], rng=0)
+    >>> first.sample(5, rng=0).shape
+    (5, 1)
+    """
+    request = Request(_require_paper(prior, "sample_prior"), Runner(), space, base=base)
+    fitted = fit_nothing(whole_number("n_samples", n_samples, 1, 1000), request)
+    return draw_distributions(fitted, n, rng)

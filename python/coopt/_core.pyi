@@ -1,0 +1,100 @@
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import Self
+
+__all__ = [
+    "LANES",
+    "Grid",
+    "Permuter",
+    "Posterior",
+    "Problem",
+    "Rows",
+    "__version__",
+    "available_memory",
+    "bin_by_edges",
+    "bin_by_halving",
+    "instruction_set",
+    "roundest_between",
+]
+
+_Run: TypeAlias = tuple[int, Callable[[float], None] | None]
+_Floats: TypeAlias = NDArray[np.float64]
+_Path: TypeAlias = Sequence[tuple[int, int]]
+_Forest: TypeAlias = dict[str, NDArray[Any]]
+_Step: TypeAlias = tuple[list[int], list[float], int | None, list[tuple[int, list[float]]]]
+
+__version__: str
+LANES: int
+
+def available_memory() -> int: ...
+def instruction_set() -> str: ...
+def bin_by_halving(
+    values: _Floats, span: tuple[float, float], levels: int, out: NDArray[Any], run: _Run
+) -> bool: ...
+def bin_by_edges(values: _Floats, edges: _Floats, out: NDArray[Any], run: _Run) -> None: ...
+def roundest_between(below: _Floats, above: _Floats) -> _Floats: ...
+
+@final
+class Rows:
+    def __new__(
+        cls,
+        columns: Sequence[NDArray[Any]],
+        labels: NDArray[np.uint16],
+        weights: NDArray[np.uint32] | None,
+        samples: int,
+    ) -> Self: ...
+
+@final
+class Grid:
+    def __new__(cls, recipes: Sequence[tuple[Any, ...]]) -> Self: ...
+    def costs(
+        self, rows: int, samples: int, recursions: int, max_depth: int
+    ) -> list[tuple[float, float, float, float]]: ...
+    def order(self, column: int) -> list[int]: ...
+    def finest_cells(self, column: int) -> list[tuple[int, float]]: ...
+
+@final
+class Problem:
+    def __new__(
+        cls,
+        grids: Sequence[tuple[Grid, float, int, int]],
+        recursions: Sequence[tuple[Any, ...]],
+        sizes: Sequence[int],
+        rows: Rows,
+        joint: _Floats | None,
+    ) -> Self: ...
+    def boxes(self, run: _Run) -> NDArray[np.uint64]: ...
+    def solve(self, rows: Rows | None, run: _Run) -> Posterior: ...
+    def count(self, total_rows: int, run: _Run) -> NDArray[np.uint64]: ...
+    def solve_counts(
+        self, entries: NDArray[np.uint64], total_rows: int, run: _Run
+    ) -> Posterior: ...
+    def look(self, grid: int, path: _Path, run: _Run) -> _Step: ...
+    def assemble(self, steps: Sequence[tuple[tuple[int, _Path], _Step]]) -> Posterior: ...
+
+@final
+class Posterior:
+    def log_evidence(self) -> tuple[float, float]: ...
+    def likeliest_grid(self) -> int: ...
+    def node(
+        self, path: _Path, run: _Run
+    ) -> tuple[
+        list[tuple[int, int]],
+        list[int],
+        list[float],
+        list[list[tuple[int, float]]],
+        list[tuple[int, list[list[list[float]]]]],
+    ]: ...
+    def hmap(self, run: _Run) -> _Forest: ...
+    def survey(self, floor: float, run: _Run) -> _Forest: ...
+    def draw(self, kind: str | int, draws: int, seed: int, run: _Run) -> list[_Forest]: ...
+    def distances(self, pair: Sequence[int], draws: int, seed: int, run: _Run) -> _Floats: ...
+    def predict(self, points: Rows, sample: int, run: _Run) -> _Floats: ...
+
+@final
+class Permuter:
+    def __new__(cls, problem: Problem, run: _Run) -> Self: ...
+    def statistics(self, first: int, batches: int, seed: int, run: _Run) -> list[float]: ...

@@ -1,0 +1,1 @@
+"""From bins and a prior to the core: planning, fitting and testing."""

@@ -1,0 +1,185 @@
+"""Dask DataFrames. Workers count their partitions' rows in cells, and the counts are summed.
+
+Three passes: the partitions' lengths; a label-blind subsample to cut on; the counts.
+"""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import optional
+from .._input.columns import Column, pool
+from .._input.samples import Samples, check_sizes, names_a_column, read_samples, split_names
+from .._run import INLINE
+from .._space.layout import Binned, Layout
+from .._space.paper import bin_inside, total_log_base, warn_of_rounding
+from .._types import Array, Name
+from .fitting import Request
+from .lookahead import at_horizon
+from .model import Fitted, Model
+
+SUBSAMPLE_ROWS = 200_000
+# A column with at most this many values in a partition shows each of them to the subsample.
+WITNESSED_VALUES = 32
+MOST_LEVELS = 20_000
+SUMMED_AT_ONCE = 8
+
+
+def is_partitioned(data: tuple[Any, ...]) -> bool:
+    if "dask.dataframe" not in sys.modules:
+        return False
+    tables = data[0].values() if len(data) == 1 and isinstance(data[0], Mapping) else data
+    return any(
+        type(table).__module__.startswith("dask") and hasattr(table, "divisions")
+        for table in tables
+    )
+
+
+def _read(partition: Any, name: Name, options: tuple[Any, Any, str]) -> Samples:
+    return read_samples((partition,) if options[0] is not None else ({name: partition},), *options)
+
+
+def _witnesses(column: Column, name: Name) -> Array:
+    """Rows that show a column's extremes, its levels, and that it has missing values."""
+    missing = column.missing()
+    present = np.flatnonzero(~missing)
+    values, rows = column.values[present], [np.flatnonzero(missing)[:1]]
+    if column.kind == "category" and len(column.levels) > MOST_LEVELS:
+        raise ValueError(
+            f"Column {name!r} has over {MOST_LEVELS:,} levels in one partition. "
+            "If it names rows, drop it from the Dask frame."
+        )
+    if column.kind == "category" or len(np.unique(values[:1000])) <= WITNESSED_VALUES:
+        firsts = np.unique(values, return_index=True)[1]
+        rows.append(
+            present[firsts if column.kind == "category" else firsts[: 8 * WITNESSED_VALUES]]
+        )
+    if len(values):
+        rows.append(present[[np.argmin(values), np.argmax(values)]])
+    return np.concatenate(rows)
+
+
+def _glimpse(
+    partition: Any, name: Name, options: tuple[Any, Any, str], share: float, seed: list[int]
+) -> tuple[Samples, dict[Name, int], int]:
+    """A partition's part of the subsample, its rows by sample, and how many it left out."""
+    samples = _read(partition, name, options)
+    chosen = np.random.default_rng(seed).random(len(samples.labels)) < share
+    for column in samples.parts if share < 1 else ():
+        chosen[_witnesses(samples.column(column), column)] = True
+    parts = {column: [samples.column(column).take(chosen)] for column in samples.parts}
+    weights = None if samples.weights is None else samples.weights[chosen]
+    sizes = dict(zip(samples.names, samples.sizes(), strict=True))
+    glimpse = Samples(parts, True, samples.names, samples.labels[chosen], weights)
+    return glimpse, sizes, len(partition) - len(samples.labels)
+
+
+def _relabelled(samples: Samples, names: tuple[Name, ...]) -> Array:
+    return np.array([names.index(name) for name in samples.names] or [0], np.uint16)[samples.labels]
+
+
+def _count(
+    partition: Any,
+    name: Name,
+    options: tuple[Any, Any, str],
+    shared: tuple[Model, Layout, tuple[Name, ...]],
+) -> tuple[Array, float]:
+    (model, layout, names), samples = shared, _read(partition, name, options)
+    bins, log_base = [], 0.0
+    for axis in layout.axes:
+        column = samples.column(axis.name)
+        bins.append(bin_inside(axis, column, INLINE))
+        if not model.labels_only:
+            log_base += total_log_base(axis.log_base(column, bins[-1]), samples, axis.label)
+    problem = replace(
+        model, rows=Binned(bins, _relabelled(samples, names), samples.weights)
+    ).problem()
+    return problem.count(sum(model.sizes), INLINE).reshape(-1, 4), log_base
+
+
+def _summed(parts: list[tuple[Array, float]]) -> tuple[Array, float]:
+    entries = np.concatenate([part[0] for part in parts])
+    entries = entries[np.lexsort(entries[:, 2::-1].T)]
+    starts = np.flatnonzero(
+        np.append(True, (entries[1:, :3] != entries[:-1, :3]).any(axis=1))[: len(entries)]
+    )
+    summed = entries[starts]
+    summed[:, 3] = np.add.reduceat(entries[:, 3], starts) if len(starts) else 0
+    return summed, sum(part[1] for part in parts)
+
+
+def _subsample(glimpses: list[Samples], names: tuple[Name, ...]) -> Samples:
+    columns = list(glimpses[0].parts)
+    if any(set(glimpse.parts) != set(columns) for glimpse in glimpses):
+        raise ValueError("The samples have different columns. Select the same columns from each.")
+    parts = {
+        name: [pool([glimpse.parts[name][0] for glimpse in glimpses], name)] for name in columns
+    }
+    labels = np.concatenate([_relabelled(glimpse, names) for glimpse in glimpses])
+    weights = [glimpse.weights for glimpse in glimpses if glimpse.weights is not None]
+    return Samples(parts, True, names, labels, np.concatenate(weights) if weights else None)
+
+
+def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitted:
+    dask, frames = optional("dask", "dask"), optional("dask.dataframe", "dask")
+    for what, argument in (("by", request.by), ("weights", request.weights)):
+        if argument is not None and not names_a_column(argument):
+            raise TypeError(f"With a Dask frame, {what} must be the name of one of its columns.")
+    if request.lookahead is not None:
+        raise ValueError(
+            "lookahead needs the rows in memory. Leave it out, or .compute() the frame."
+        )
+    names, tables = split_names(data, request.by)
+    partitions = [
+        (partition, name)
+        for name, table in zip(names, tables, strict=True)
+        for partition in (
+            table if hasattr(table, "divisions") else frames.from_pandas(table)
+        ).to_delayed()
+    ]
+    options = (request.by, request.weights, request.missing_policy)
+    length = sum(
+        dask.compute(*(table.shape[0] if table.ndim > 1 else table.size for table in tables))
+    )
+    share = min(SUBSAMPLE_ROWS / max(length, 1), 1.0)
+    glimpsed = dask.compute(
+        *(
+            dask.delayed(_glimpse)(*part, options, share, [seed, place])
+            for place, part in enumerate(partitions)
+        )
+    )
+    if request.by is not None:
+        labels = [
+            Column("category", np.zeros(0, np.int32), tuple(sizes)) for _, sizes, _ in glimpsed
+        ]
+        names = pool(labels, "by").levels
+    sizes = tuple(sum(own.get(name, 0) for _, own, _ in glimpsed) for name in names)
+    check_sizes(names, sizes, request.least_samples)
+
+    samples = _subsample([glimpse for glimpse, _, _ in glimpsed], names)
+    if dropped := sum(count for _, _, count in glimpsed):
+        samples.notes.append(f"Left out {dropped:,} rows for a missing value or a weight of 0.")
+    design = request.design(samples)
+    nothing = Binned([bins[:0] for bins in design.rows.bins], design.rows.labels[:0], None)
+    model = at_horizon(request.model(replace(design, rows=nothing), sizes))
+    warn_of_rounding(samples, design.layout, model.grids[0].max_depth)
+
+    shared = dask.delayed((model, design.layout, names), traverse=False)
+    counts = [dask.delayed(_count)(*part, options, shared) for part in partitions]
+    while len(counts) > 1:
+        starts = range(0, len(counts), SUMMED_AT_ONCE)
+        counts = [dask.delayed(_summed)(counts[start : start + SUMMED_AT_ONCE]) for start in starts]
+    entries, log_base = counts[0].compute()
+    if share < 1:
+        samples.notes.append(
+            f"Cuts come from a label-blind subsample of {len(samples.labels):,} rows; all rows were "
+            "counted. With no rows in memory, the p-value is Markov's bound, which is conservative."
+        )
+    else:
+        model = replace(model, rows=design.rows)
+    fitted = request.fitted(model, replace(design, log_base=log_base), names, samples.notes)
+    fitted.counts = entries
+    return fitted

@@ -1,0 +1,163 @@
+"""P-values: by resampling, stopped early when clearly null, or bounded when clearly not."""
+
+import math
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from .. import _core
+from .._checks import core_seed, generator, one_of, whole_number
+from .._input.tables import read_table
+from .._run import Runner
+from .._space.layout import unlabelled
+from .._types import Seed
+from .lookahead import at_horizon
+from .model import Fitted, Model
+
+# Besag and Clifford's rule stops once this many resamples have reached the statistic.
+ENOUGH = 25
+# Equal statistics can differ by rounding, the more so the more rows there are.
+TIE = 1e-9
+TIE_PER_ROW = 1e-13
+
+
+@dataclass(frozen=True)
+class Significance:
+    """A p-value, and how it was found.
+
+    Attributes
+    ----------
+    statistic : float
+        The log Bayes factor. After a lookahead, that of the levels solved at the root.
+    log_pvalue : float
+        The natural logarithm of `pvalue`, which cannot underflow.
+    method : str
+        ``"resampling"`` when all resamples were run; ``"stopped early"`` when enough of them had
+        reached the statistic; ``"bound"`` when the p-value is Markov's upper bound.
+    n_resamples : int
+        How many resamples were used.
+    """
+
+    statistic: float
+    log_pvalue: float
+    method: Literal["resampling", "stopped early", "bound"]
+    n_resamples: int
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value, which is never 0."""
+        if self.method == "bound":
+            return max(math.exp(self.log_pvalue), sys.float_info.min)
+        trials = self.n_resamples + (self.method == "resampling")
+        return round(math.exp(self.log_pvalue) * trials) / trials
+
+
+def _statistic(fitted: Fitted) -> float:
+    """What was searched below the root's horizon is left out, since no resample repeats it."""
+    if fitted.steps is None:
+        return fitted.log_bayes_factor
+    whole, split = fitted.problem.assemble([s for s in fitted.steps if not s[0][1]]).log_evidence()
+    return split - whole
+
+
+def _count(
+    statistic: float, resampled: Iterator[float], planned: int, rows: int, stop_early: bool
+) -> Significance:
+    reached, threshold = 0, statistic - TIE - TIE_PER_ROW * rows
+    for done, value in zip(range(1, planned + 1), resampled, strict=False):
+        reached += value >= threshold
+        if stop_early and reached == ENOUGH:
+            return Significance(statistic, math.log(reached / done), "stopped early", done)
+    return Significance(statistic, math.log((reached + 1) / (planned + 1)), "resampling", planned)
+
+
+def _log_markov_bound(fitted: Fitted, statistic: float, runner: Runner) -> float:
+    """The mean of the Bayes factor over all relabellings has a ceiling; see docs/model.md."""
+    model, rows = fitted.model, sum(fitted.model.sizes)
+    log_chance = math.lgamma(rows + 1) + sum(
+        n * math.log(n / rows) - math.lgamma(n + 1) for n in model.sizes
+    )
+    if model.labels_only or statistic + log_chance < 0:
+        return min(-statistic - log_chance, 0.0)
+    base, coupling = model.recursions
+    ceiling = replace(at_horizon(model), recursions=(base, coupling._replace(kind="ceiling")))
+    unsolved = replace(fitted, model=ceiling, steps=None, progress=runner.progress)
+    return min(unsolved.log_bayes_factor - statistic - log_chance, 0.0)
+
+
+def _permuted_elsewhere(
+    model: Model, threads: int | None, first: int, batches: int, seed: int
+) -> list[float]:
+    run = Runner(threads).plain()
+    return _core.Permuter(model.problem(), run).statistics(first, batches, seed, run)
+
+
+def _permuted(fitted: Fitted, planned: int, seed: int, runner: Runner) -> Iterator[float]:
+    """The seed's sequence of statistics, in rounds that grow so that little is wasted."""
+    with runner.bar("Permuting") as report:
+        size = _core.LANES if fitted.model.labels_only else 1
+        done, batches = 0, -(-planned // size)
+        run = (runner.workers, lambda _: report(done / batches))
+        permuter = None if runner.executor else _core.Permuter(fitted.problem, run)
+        while done < batches:
+            step = (
+                max(done // 2, 2 * ENOUGH // size, 1) if permuter else max(done, 8 * ENOUGH // size)
+            )
+            step = min(-(-step // runner.workers) * runner.workers, batches - done, 4096)
+            if permuter is not None:
+                yield from permuter.statistics(done, step, seed, run)
+            else:
+                parts = np.array_split(np.arange(done, done + step), min(step, 8))
+                tasks = [(fitted.model, runner.threads, int(p[0]), len(p), seed) for p in parts]
+                yield from (
+                    value for part in runner.map(_permuted_elsewhere, tasks) for value in part
+                )
+            done += step
+            report(done / batches)
+
+
+def check_test_options(n_resamples: int, stop_early: bool) -> int:
+    one_of("stop_early", stop_early, True, False)
+    return whole_number("n_resamples", n_resamples, 1)
+
+
+def permutation_test(
+    fitted: Fitted, n_resamples: int, rng: Seed, stop_early: bool, runner: Runner
+) -> Significance:
+    planned, seed = check_test_options(n_resamples, stop_early), core_seed(rng)
+    statistic, model = _statistic(fitted), fitted.model
+    without_rows = fitted.counts is not None and not len(model.rows)
+    if stop_early or without_rows:
+        bound = _log_markov_bound(fitted, statistic, runner)
+        if bound < -math.log(planned + 1) or without_rows:
+            return Significance(statistic, bound, "bound", 0)
+    return _count(
+        statistic, _permuted(fitted, planned, seed, runner), planned, sum(model.sizes), stop_early
+    )
+
+
+def _simulated(
+    fitted: Fitted, planned: int, rng: np.random.Generator, runner: Runner
+) -> Iterator[float]:
+    layout, rows = fitted.layout, fitted.model.sizes[0]
+    stop = np.tile([axis.size for axis in layout.axes], (rows, 1))
+    run = runner.plain(fitted.model.brief)
+    with runner.bar("Simulating") as report:
+        for done in range(planned):
+            report(done / planned)
+            columns = read_table(layout.draw(np.zeros_like(stop), stop, rng), "base").columns
+            bins = layout.bin(list(columns.values()), rows, runner)[0].bins
+            whole, split = fitted.problem.solve(unlabelled(bins, rows).core(1), run).log_evidence()
+            yield split - whole
+
+
+def monte_carlo_test(fitted: Fitted, n_resamples: int, rng: Seed, stop_early: bool) -> Significance:
+    planned, statistic = check_test_options(n_resamples, stop_early), _statistic(fitted)
+    # Under the base, a Bayes factor against it has mean 1.
+    if stop_early and statistic > math.log(planned + 1):
+        return Significance(statistic, -statistic, "bound", 0)
+    resampled = _simulated(fitted, planned, generator(rng), fitted.runner())
+    return _count(statistic, resampled, planned, fitted.model.sizes[0], stop_early)

@@ -1,0 +1,1 @@
+"""From the user's data to typed columns, labels and weights."""

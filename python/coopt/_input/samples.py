@@ -1,0 +1,211 @@
+"""Several samples as one set of rows, with a label and a weight for each."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._checks import one_of
+from .._text import column_label, counted, listing, number
+from .._types import Array, Mask, Name
+from .columns import Column, pool
+from .tables import Table, read_column, read_table
+
+MOST_SAMPLES = 1000
+MOST_ROWS = 2**32 - 1
+
+
+@dataclass
+class Samples:
+    """Columns are pooled only when asked for, so that the data is never held twice."""
+
+    parts: dict[Name, list[Column]]
+    named: bool
+    names: tuple[Name, ...]
+    labels: Array
+    weights: Array | None = None
+    kept: Mask | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def column(self, name: Name) -> Column:
+        column = pool(self.parts[name], name)
+        return column if self.kept is None else column.take(self.kept)
+
+    def sizes(self) -> tuple[int, ...]:
+        if self.weights is None and len(self.names) <= 2:
+            second = int(np.count_nonzero(self.labels))
+            return (len(self.labels) - second, second)[: len(self.names)]
+        return tuple(map(int, np.bincount(self.labels, self.weights, len(self.names))))
+
+    def keep(self, rows: Mask, reason: str | None) -> None:
+        """Drops the other rows of those that are left, and says why."""
+        if rows.all():
+            return
+        if reason is not None:
+            dropped = (~rows).sum() if self.weights is None else self.weights[~rows].sum()
+            self.notes.append(f"Left out {counted(int(dropped), 'row')} {reason}.")
+        if self.kept is None:
+            self.kept = np.ones(len(rows), bool)
+        self.kept[self.kept] = rows
+        self.labels = self.labels[rows]
+        self.weights = None if self.weights is None else self.weights[rows]
+
+
+def read_samples(data: tuple[Any, ...], by: Any, weights: Any, nan_policy: str) -> Samples:
+    """Reads the samples. Call `check_sizes` once all rows are in."""
+    one_of("nan_policy", nan_policy, "keep", "omit", "raise")
+    names, data = split_names(data, by)
+    tables = [
+        read_table(table, f"sample {name!r}") for name, table in zip(names, data, strict=True)
+    ]
+    tables, counts = _take_weights(tables, weights)
+    if by is None:
+        labels = np.repeat(np.arange(len(tables), dtype=np.uint16), list(map(len, tables)))
+        samples = _matched(tables, names, labels)
+        samples.weights = counts
+    else:
+        table, groups = _take_column(tables[0], by, "by")
+        groups = groups.as_category()
+        seen = np.bincount(groups.values + 1, minlength=len(groups.levels) + 1)[1:] > 0
+        _check_number(int(seen.sum()))
+        names = tuple(level for level, used in zip(groups.levels, seen, strict=True) if used)
+        labels = np.append(np.cumsum(seen) - 1, 0).astype(np.uint16)[groups.values]
+        samples = _matched([table], names, labels)
+        samples.weights = counts
+        if nan_policy == "raise" and groups.has_missing():
+            raise ValueError("by has missing labels. Drop those rows, or pass nan_policy='omit'.")
+        samples.keep(~groups.missing(), "with no label")
+    if samples.weights is not None:
+        samples.keep(samples.weights > 0, None)
+    if nan_policy == "omit":
+        complete = np.ones(len(samples.labels), bool)
+        for name in samples.parts:
+            complete &= ~samples.column(name).missing()
+        samples.keep(complete, "with missing values")
+    return samples
+
+
+def split_names(data: tuple[Any, ...], by: Any) -> tuple[tuple[Name, ...], tuple[Any, ...]]:
+    """The samples' names and tables: a lone mapping without `by` holds both."""
+    if by is not None and len(data) != 1:
+        raise TypeError(f"by= splits one table into samples, but {len(data)} were given.")
+    if by is None and len(data) == 1 and isinstance(data[0], Mapping):
+        names, data = tuple(data[0]), tuple(data[0].values())
+    else:
+        names = tuple(range(len(data)))
+    if not data:
+        raise TypeError("No data was given. Pass two samples or more, or one table and by=.")
+    _check_number(len(data))
+    return names, data
+
+
+def _check_number(samples: int) -> None:
+    if samples > MOST_SAMPLES:
+        raise ValueError(
+            f"There are {samples:,} samples, and at most {MOST_SAMPLES:,} can be compared. "
+            "If by= names a measurement, pass the column of group labels in its place."
+        )
+
+
+def check_sizes(names: tuple[Name, ...], sizes: tuple[int, ...], least: int) -> None:
+    if len(names) < least:
+        raise ValueError(
+            f"There must be two samples or more, but there is {'one' if names else 'none'}. "
+            "Pass each as an argument, or one table and by= with at least two labels. "
+            "For one sample, use fit_density."
+        )
+    for name, size in zip(names, sizes, strict=True):
+        if size == 0:
+            raise ValueError(
+                f"Sample {name!r} is empty: it has no rows, or all were left out for a missing "
+                "value or a weight of 0. Give it at least one row."
+            )
+    if sum(sizes) > MOST_ROWS:
+        raise ValueError(f"The rows, with their weights, must number at most {MOST_ROWS:,}.")
+
+
+def names_a_column(argument: Any) -> bool:
+    return (
+        isinstance(argument, Hashable)
+        and not hasattr(argument, "__len__")
+        or isinstance(argument, str)
+    )
+
+
+def _take_column(table: Table, argument: Any, what: str) -> tuple[Table, Column]:
+    """The column that `argument` names, taken out of the table, or the one that it is."""
+    if not names_a_column(argument):
+        column = read_column(argument, what)
+        if len(column) != len(table):
+            raise ValueError(
+                f"{what} has {len(column):,} values for {len(table):,} rows. Give one for each."
+            )
+        return table, column
+    if argument not in table.columns:
+        raise ValueError(
+            f"{what}={argument!r} is not a column. Choose from {listing(map(repr, table.columns), 12)}."
+        )
+    rest = {name: column for name, column in table.columns.items() if name != argument}
+    return Table(rest, table.named), table.columns[argument]
+
+
+def _take_weights(tables: list[Table], weights: Any) -> tuple[list[Table], Array | None]:
+    if weights is None:
+        return tables, None
+    each = [weights] * len(tables) if names_a_column(weights) else weights
+    if len(tables) == 1 and not names_a_column(weights):
+        each = [weights]
+    if (
+        not hasattr(each, "__len__")
+        or len(each) != len(tables)
+        or np.isscalar(each[0])
+        and each is weights
+    ):
+        raise ValueError(
+            f"weights must be a column name, or a list of {len(tables)} arrays, one for each sample."
+        )
+    taken = [_take_column(table, own, "weights") for table, own in zip(tables, each, strict=True)]
+    column = pool([column for _, column in taken], "weights").as_number()
+    if column is None:
+        raise TypeError("weights must be whole numbers: how many times each row was seen.")
+    counts = column.values.astype(np.float64)
+    wrong = ~((counts >= 0) & (counts <= MOST_ROWS) & (counts == np.floor(counts)))
+    if wrong.any():
+        raise ValueError(
+            f"weights must be whole numbers from 0 to {MOST_ROWS:,}, but one is "
+            f"{number(float(counts[wrong][0]))}. They count how many times each row was seen."
+        )
+    return [table for table, _ in taken], counts.astype(np.uint32)
+
+
+def _matched(tables: list[Table], names: tuple[Name, ...], labels: Array) -> Samples:
+    """Matches columns by name among data frames, and by position with the rest."""
+    model = next((table for table in tables if table.named), tables[0])
+    order, notes = list(model.columns), []
+    lone_title = len(order) == 1 and not model.named and len({t.title for t in tables}) == 1
+    if lone_title and model.title is not None:
+        order = [model.title]
+    parts: dict[Name, list[Column]] = {name: [] for name in order}
+    for place, table in enumerate(tables):
+        if not len(table) and len(table.columns) != len(order):
+            check_sizes((names[place],), (0,), 1)
+        if table.named and (lone := set(table.columns) ^ set(order)):
+            raise ValueError(
+                f"The samples have different columns: {listing(sorted(map(column_label, lone)))} "
+                "not in all of them. Select the same columns from each."
+            )
+        if len(table.columns) != len(order):
+            raise ValueError(
+                f"Sample {names[place]!r} has {counted(len(table.columns), 'column')}, and another "
+                f"has {len(order)}. Give all the same columns, with one row for each observation."
+            )
+        if model.named and not table.named and len(order) > 1:
+            notes.append(
+                f"Sample {names[place]!r} has no column names, and was matched by position."
+            )
+        for name, own in zip(order, order if table.named else table.columns, strict=True):
+            parts[name].append(table.columns[own])
+    if not order:
+        raise ValueError("The data has no columns to compare. Pass at least one.")
+    return Samples(parts, model.named, names, labels, notes=notes)

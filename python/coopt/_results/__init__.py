@@ -1,0 +1,1 @@
+"""What users get back, in their own names and units."""

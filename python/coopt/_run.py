@@ -1,0 +1,107 @@
+"""How work runs: on how many threads, where, and with what sign of progress."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from ._checks import one_of, whole_number
+
+# The core's threads, and who hears of its progress. With 0 threads it runs on the caller's.
+Run: TypeAlias = tuple[int, Callable[[float], None] | None]
+INLINE: Run = (0, None)
+
+QUIET_SECONDS = 2.0
+
+
+def _default_threads() -> int:
+    wanted = os.environ.get("RAYON_NUM_THREADS", "")
+    if wanted.isdecimal() and int(wanted) > 0:
+        return int(wanted)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _someone_is_watching() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+class _Bar:
+    """A progress bar that appears only once its call has lasted."""
+
+    def __init__(self, title: str, runner: "Runner") -> None:
+        self.title = title
+        self.runner = runner
+        self.bar: Any = None
+
+    def __call__(self, share: float) -> None:
+        if self.bar is None and self.runner.shows_progress():
+            from tqdm import tqdm
+
+            layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+            self.bar = tqdm(desc=self.title, total=1.0, leave=False, bar_format=layout)
+        if self.bar is not None:
+            self.bar.update(max(share - self.bar.n, 0.0))
+
+
+@dataclass
+class Runner:
+    """The settings of one call."""
+
+    threads: int | None = None
+    progress: bool | None = None
+    executor: Any = None
+    started: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        if self.threads is not None:
+            self.threads = whole_number("threads", self.threads, 1, 1024)
+        one_of("progress", self.progress, None, True, False)
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise TypeError(
+                f"executor must be a concurrent.futures.Executor, not {self.executor!r}. "
+                "For Dask, pass client.get_executor()."
+            )
+
+    @property
+    def workers(self) -> int:
+        return self.threads or _default_threads()
+
+    def shows_progress(self) -> bool:
+        if self.progress is not None:
+            return self.progress
+        return time.monotonic() - self.started > QUIET_SECONDS and _someone_is_watching()
+
+    def plain(self, brief: bool = False) -> Run:
+        """For work with no bar of its own. `brief` work is not worth handing to other threads."""
+        return INLINE if brief else (self.workers, None)
+
+    @contextmanager
+    def bar(self, title: str) -> Iterator[Callable[[float], None]]:
+        report = _Bar(title, self)
+        try:
+            if self.progress:
+                report(0.0)
+            yield report
+        finally:
+            if report.bar is not None:
+                report.bar.close()
+
+    @contextmanager
+    def stage(self, title: str, brief: bool = False) -> Iterator[Run]:
+        with self.bar(title) as report:
+            yield INLINE if brief else (self.workers, report)
+
+    def map(self, function: Callable[..., Any], tasks: list[tuple[Any, ...]]) -> Iterator[Any]:
+        """Runs tasks on the executor, and yields their results in order."""
+        futures = [self.executor.submit(function, *task) for task in tasks]
+        try:
+            for future in futures:
+                yield future.result()
+        finally:
+            for future in futures:
+                future.cancel()

@@ -1,0 +1,1 @@
+"""From columns to bins, and the rules that nest bins into cells."""

@@ -1,0 +1,159 @@
+"""The space of the adaptive prior: several grids of label-blind cuts on one set of bins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._input.columns import Column
+from .._input.samples import Samples
+from .._run import Runner
+from .._text import column_label, listing
+from .._types import Array, Floats, Name
+from .axes import Axis, LevelAxis
+from .layout import BRIEF_ROWS, Binned, Design, Layout, Recipe
+from .paper import bin_inside, build_axis, check_complete
+from .ranked import RankAxis, rank
+from .types import Categories, ColumnSpace, Interval, Ordinal
+
+
+class Scheme(NamedTuple):
+    """Where a grid cuts a column, in shares of a cell's pooled rows. See `src/space/scheme.rs`."""
+
+    first: tuple[float, ...]
+    tail: float
+    folded: bool = False
+    by_value: bool = False
+
+
+# Each scheme, with its prior probability.
+SCHEMES = (
+    (Scheme((0.5,), 0.5), 0.25),
+    (Scheme((0.2,), 0.2), 0.25),
+    (Scheme((0.8,), 0.2), 0.25),
+    (Scheme((0.5,), 0.5, by_value=True), 0.25),
+)
+RESOLUTION = 1024
+# A column with this few values or levels is split into all of them at once. Many levels are
+# split so in the first grid, and in the others are ordered by how common they are.
+FEW_VALUES = 3
+FEW_LEVELS = 8
+MOST_LEVELS_AT_ONCE = 4096
+
+
+def adaptive_design(
+    samples: Samples,
+    spaces: dict[Name, ColumnSpace],
+    keep_missing: bool,
+    levels: int,
+    runner: Runner,
+) -> Design:
+    run = runner.plain(len(samples.labels) < BRIEF_ROWS)
+    axes, bins = [], []
+    grids: list[list[Recipe]] = [[] for _ in SCHEMES]
+    ignored: dict[str, list[str]] = {"every row has the same value": [], "it names rows": []}
+    with_missing = []
+    with runner.bar("Ranking") as report:
+        for place, name in enumerate(samples.parts):
+            report(place / len(samples.parts))
+            column = samples.column(name)
+            if not keep_missing:
+                check_complete(column, name)
+            axis, counts, values = _axis(name, column, spaces.get(name), samples.weights)
+            if (
+                len(counts) + axis.has_missing < 2
+                or counts.sum() == counts.max() > 0
+                and not axis.has_missing
+            ):
+                ignored["every row has the same value"].append(axis.label)
+            elif name not in spaces and _names_rows(axis, counts, len(samples.names)):
+                ignored["it names rows"].append(axis.label)
+            else:
+                axes.append(axis)
+                bins.append(bin_inside(axis, column, run))
+                with_missing += [axis.label] * axis.has_missing
+                for index, (grid, (scheme, _)) in enumerate(zip(grids, SCHEMES, strict=True)):
+                    few = _split_at_once(axis, first_grid=index == 0)
+                    grid.append(
+                        ("pooled", tuple(scheme), few, counts, values, axis.has_missing, levels)
+                    )
+    if constant := ignored["every row has the same value"]:
+        samples.notes.append(f"Ignored as constant: {listing(constant)}.")
+    if identifiers := ignored["it names rows"]:
+        samples.notes.append(f"Ignored as row identifiers: {listing(identifiers)}.")
+    if with_missing:
+        samples.notes.append(
+            f"Missing values count as a value of their own in {listing(with_missing)}."
+        )
+    return Design(
+        Layout(tuple(axes), tuple(samples.parts)),
+        Binned(bins, samples.labels, samples.weights),
+        [(tuple(grid), weight) for grid, (_, weight) in zip(grids, SCHEMES, strict=True)],
+    )
+
+
+def _split_at_once(axis: Axis, first_grid: bool) -> int:
+    if isinstance(axis, LevelAxis) and not axis.ordered:
+        return MOST_LEVELS_AT_ONCE if first_grid else FEW_LEVELS
+    return FEW_VALUES
+
+
+def _names_rows(axis: Axis, counts: Floats, samples: int) -> bool:
+    """Whether nearly all levels are unique, or all repeat just as one numbering per sample does."""
+    if not isinstance(axis, LevelAxis) or not isinstance(axis.levels[0], str | bytes):
+        return False
+    unique = len(counts) >= max(0.9 * counts.sum(), 5)
+    return bool(unique or (len(counts) >= 20 and counts.max() <= samples))
+
+
+def _axis(
+    name: Name, column: Column, space: ColumnSpace | None, weights: Array | None
+) -> tuple[Axis, Floats, Floats]:
+    """A column's axis, and for each bin its pooled rows and its place on a line."""
+    has_missing = column.has_missing()
+    if has_missing:
+        present = ~column.missing()
+        column, weights = column.take(present), None if weights is None else weights[present]
+    if not len(column):
+        return LevelAxis(name, 0, True, (), False), np.zeros(0), np.zeros(0)
+    if isinstance(space, Categories | Ordinal) or (space is None and column.kind == "category"):
+        return _level_axis(name, column.as_category(), space, weights, has_missing)
+    if column.kind == "category" and (numeric := column.as_number()) is not None:
+        column = numeric
+    if space is not None:
+        _check_stated_range(name, column, space)
+    ranks = rank(column.values, weights, RESOLUTION)
+    edges, places = ranks.lowest[1:], ranks.lowest
+    if places.dtype == np.float64:
+        edges = _core.roundest_between(ranks.highest[:-1], edges)
+    else:
+        places = places.astype(np.int64) if column.kind == "time" else places
+        places = (places.astype(object) - int(places[len(places) // 2])).astype(np.float64)
+    return RankAxis(name, len(places), has_missing, ranks, edges), ranks.counts, places
+
+
+def _level_axis(
+    name: Name, column: Column, space: ColumnSpace | None, weights: Array | None, has_missing: bool
+) -> tuple[Axis, Floats, Floats]:
+    rows = dict(zip(column.levels, np.bincount(column.values, weights), strict=False))
+    if isinstance(space, Ordinal):
+        levels = space.values
+    else:
+        levels = space.levels if isinstance(space, Categories) else column.levels
+        levels = tuple(level for level in levels if rows.get(level))
+        if len(levels) > FEW_LEVELS:
+            levels = tuple(sorted(levels, key=lambda level: -rows[level]))
+    axis = LevelAxis(name, len(levels), has_missing, levels, isinstance(space, Ordinal))
+    bin_inside(axis, column, (0, None))
+    counts = np.array([rows.get(level, 0) for level in levels], np.float64)
+    return axis, counts, np.arange(len(levels), dtype=np.float64)
+
+
+def _check_stated_range(name: Name, column: Column, space: ColumnSpace) -> None:
+    """The adaptive prior makes its own cuts, so a range only says what values are valid."""
+    if column.kind == "category":
+        raise TypeError(
+            f"{column_label(name)} holds text, so its space must be Categories or Ordinal."
+        )
+    if isinstance(space, Interval):
+        bin_inside(build_axis(name, space, None, 0, None)[0], column, (0, None))

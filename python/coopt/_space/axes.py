@@ -1,0 +1,140 @@
+"""An axis puts one column's values in numbered bins, and puts runs of bins back in words."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._input.columns import Column
+from .._run import Run
+from .._text import column_label, listing, number
+from .._types import Array, Floats, Mask, Name, Runs
+
+
+def empty_bins(rows: int, bins: int) -> Array:
+    return np.empty(rows, np.uint16 if bins < 2**16 else np.uint32)
+
+
+@dataclass(frozen=True)
+class Axis(ABC):
+    name: Name
+    # The bins of values. With `has_missing`, one more follows them.
+    size: int
+    has_missing: bool
+
+    @property
+    def bins(self) -> int:
+        return self.size + self.has_missing
+
+    @property
+    def label(self) -> str:
+        return column_label(self.name)
+
+    @abstractmethod
+    def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
+        """Each row's bin, and which rows are outside the space, if any. Those get bin 0."""
+
+    @abstractmethod
+    def describe_values(self, runs: Runs) -> str: ...
+
+    def describe(self, runs: Runs) -> str:
+        present = tuple((a, min(b, self.size)) for a, b in runs if a < self.size)
+        if not present:
+            return f"{self.label} is missing"
+        if present == ((0, self.size),) and self.has_missing:
+            return f"{self.label} is not missing"
+        text = self.describe_values(present)
+        return f"({text} or missing)" if runs[-1][1] > self.size else text
+
+    def log_base(self, column: Column, bins: Array) -> Floats | float:
+        """The log density of the base measure at rows in the space."""
+        raise NotImplementedError
+
+    def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Array:
+        """One value from the base measure within each run."""
+        raise NotImplementedError
+
+    def _wrong_type(self, column: Column, wanted: str) -> TypeError:
+        example = column.item(int(np.argmin(column.missing())))
+        return TypeError(
+            f"{self.label} holds values such as {example!r}, but its space is of {wanted}. "
+            "Convert the column, or give it another space."
+        )
+
+
+@dataclass(frozen=True)
+class RangeAxis(Axis):
+    """Bins that lie side by side on a line."""
+
+    @abstractmethod
+    def edge(self, place: int) -> Any:
+        """The lower end of a bin, or for `size` the upper end of the last."""
+
+    def edge_text(self, place: int, run: tuple[int, int]) -> str:
+        return number(self.edge(place))
+
+    def describe_values(self, runs: Runs) -> str:
+        texts = [self.describe_run(run) for run in runs]
+        return texts[0] if len(texts) == 1 else f"({' or '.join(texts)})"
+
+    def describe_run(self, run: tuple[int, int]) -> str:
+        start, stop = run
+        if start == 0:
+            return f"{self.label} < {self.edge_text(stop, run)}"
+        if stop == self.size:
+            return f"{self.label} >= {self.edge_text(start, run)}"
+        return f"{self.edge_text(start, run)} <= {self.label} < {self.edge_text(stop, run)}"
+
+
+@dataclass(frozen=True)
+class LevelAxis(Axis):
+    """One bin for each level."""
+
+    levels: tuple[Any, ...]
+    ordered: bool
+    # The base measure of each level. Only the paper's prior has one.
+    masses: Floats | None = None
+
+    def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
+        column = column.as_category()
+        place = {level: index for index, level in enumerate(self.levels)}
+        places = [place.get(level, -1) for level in column.levels]
+        table = np.array([*places, self.size if self.has_missing else -1])
+        outside = (table < 0)[column.values]
+        bins = np.maximum(table, 0).astype(empty_bins(0, self.bins).dtype)[column.values]
+        return bins, outside if outside.any() else None
+
+    def describe_values(self, runs: Runs) -> str:
+        held = [place for start, stop in runs for place in range(start, stop)]
+        first, last = number(self.levels[held[0]]), number(self.levels[held[-1]])
+        if len(held) == 1:
+            return f"{self.label} = {first}"
+        if self.ordered and len(runs) == 1:
+            if held[0] == 0:
+                return f"{self.label} <= {last}"
+            if held[-1] == self.size - 1:
+                return f"{self.label} >= {first}"
+            return f"{first} <= {self.label} <= {last}"
+        if 0 < self.size - len(held) < len(held) and len(held) > 3:
+            rest = sorted(set(range(self.size)) - set(held))
+            return f"{self.label} not in {{{listing(number(self.levels[i]) for i in rest)}}}"
+        return f"{self.label} in {{{listing(number(self.levels[i]) for i in held)}}}"
+
+    def log_base(self, column: Column, bins: Array) -> Floats:
+        assert self.masses is not None
+        with np.errstate(divide="ignore"):
+            return np.log(self.masses)[bins]  # type: ignore[no-any-return]
+
+    def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Array:
+        assert self.masses is not None
+        numeric = all(type(level) in (int, float) for level in self.levels)
+        levels = np.array(self.levels, dtype=None if numeric else object)
+        return levels[draw_bins(self.masses, start, stop, rng)]
+
+
+def draw_bins(masses: Floats, start: Array, stop: Array, rng: np.random.Generator) -> Array:
+    """One bin within each run, in proportion to `masses`."""
+    below = np.concatenate([[0.0], np.cumsum(masses)])
+    places = np.searchsorted(below, rng.uniform(below[start], below[stop]), side="right") - 1
+    return np.clip(places, start, stop - 1)  # type: ignore[no-any-return]

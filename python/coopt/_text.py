@@ -1,0 +1,60 @@
+"""Users' names and values as text."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+def printable(value: object) -> str:
+    """Text that cannot move a terminal's cursor or break a line."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+
+
+def column_label(name: object) -> str:
+    return f"column {name}" if isinstance(name, int) else printable(name)
+
+
+def number(value: Any, resolution: float = 0.0) -> str:
+    """A value in full, or in enough digits to place it within a hundredth of `resolution`."""
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, unit="auto")).replace("T", " ")
+    if isinstance(value, np.timedelta64):
+        for unit in ("D", "h", "m", "s", "ms", "us"):
+            if value.astype(f"m8[{unit}]") == value:
+                return str(value.astype(f"m8[{unit}]"))
+    if not isinstance(value, float):
+        return printable(value)
+    if resolution > 0 and value != 0 and math.isfinite(value):
+        digits = math.ceil(math.log10(abs(value)) - math.log10(resolution)) + 2
+        value = float(f"{value:.{min(max(digits, 4), 17)}g}")
+    return repr(float(value)).removesuffix(".0")
+
+
+def listing(items: Iterable[str], most: int = 6) -> str:
+    items = list(items)
+    shown = ", ".join(items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """In two digits or so, and never rounded to all or nothing."""
+    value = 100 * share
+    if 10 <= value < 99.5 or value in (0, 100):
+        return f"{value:.0f}%"
+    return f"{value:.2g}%" if value < 10 else f"{min(value, 99.9):.1f}%"
+
+
+def plain(value: Any) -> Any:
+    """A value as what strict JSON can hold."""
+    if isinstance(value, np.ndarray | np.number | np.bool_) and value.dtype.kind != "m":
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    finite = isinstance(value, float) and math.isfinite(value)
+    return value if value is None or finite or isinstance(value, str | int) else str(value)
