@@ -1,0 +1,1 @@
+"""The `coopt` command. Only `compare` imports anything beyond the base install."""

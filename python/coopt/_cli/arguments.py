@@ -1,0 +1,187 @@
+"""The command line."""
+
+import argparse
+import math
+from collections.abc import Callable, Sequence
+
+from .. import __version__
+
+DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+EXAMPLES = """\
+examples:
+  coopt compare control.csv treated.csv
+  coopt compare trial.csv --by arm --columns age,dose --seed 1 --html report.html
+  coopt compare a.fcs b.fcs --json
+
+exit status:
+  0 done, 1 error, 2 wrong command line, 3 the p-value is below --fail-below
+"""
+
+
+def _whole(least: int, most: float = math.inf) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and least <= int(text) <= most):
+            span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
+            raise argparse.ArgumentTypeError(f"must be a whole number {span}, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+def _probability(text: str) -> float:
+    try:
+        if 0 < float(text) <= 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be above 0 and at most 1, such as 0.01, not {text!r}")
+
+
+def _encoding(text: str) -> str:
+    try:
+        "a".encode(text)
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(
+            f"must be a text encoding, such as cp1252 or shift_jis, not {text!r}"
+        ) from None
+    return text
+
+
+def _delimiter(text: str) -> str:
+    mark = DELIMITER_NAMES.get(text, text)
+    if len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
+        raise argparse.ArgumentTypeError(
+            f"must be tab, space or one ASCII character other than a quote, not {text!r}"
+        )
+    return mark
+
+
+def _add_data(compare: argparse.ArgumentParser) -> None:
+    add = compare.add_argument_group("what to compare").add_argument
+    add("--by", metavar="COLUMN", help="split one file into samples by this column's labels")
+    add(
+        "--columns",
+        metavar="A,B",
+        action="append",
+        default=[],
+        help="compare only these columns; * and ? are wildcards",
+    )
+    add("--exclude", metavar="A,B", action="append", default=[], help="leave out these columns")
+    add("--weights", metavar="COLUMN", help="the column that counts how often each row was seen")
+    add(
+        "--nan-policy",
+        choices=("keep", "omit", "raise"),
+        default="keep",
+        help="missing values are a value of their own (default), drop their rows, or are an error",
+    )
+
+
+def _add_test(compare: argparse.ArgumentParser) -> None:
+    add = compare.add_argument_group("the test").add_argument
+    add("--seed", metavar="N", type=_whole(0), default=0, help="the random seed (default: 0)")
+    add(
+        "--resamples",
+        metavar="N",
+        type=_whole(1, 10**9),
+        default=999,
+        help="the most permutations to run (default: 999)",
+    )
+    add("--threads", metavar="N", type=_whole(1, 1024), help="threads to use (default: all cores)")
+
+
+def _add_output(compare: argparse.ArgumentParser) -> None:
+    add = compare.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as JSON, and nothing else")
+    add("--html", metavar="PATH", help="also write a report with figures")
+    add(
+        "--fail-below",
+        metavar="P",
+        type=_probability,
+        help="exit with status 3 if the p-value is below P",
+    )
+
+
+def _add_reading(compare: argparse.ArgumentParser) -> None:
+    add = compare.add_argument_group("reading files, where a message asks").add_argument
+    add("--encoding", metavar="NAME", type=_encoding, help="of text that is not UTF-8")
+    add("--delimiter", metavar="CHAR", type=_delimiter, help="between fields; also tab or space")
+    add("--decimal", metavar="MARK", choices=(".", ","), help="the decimal mark: '.' or ','")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="of dates such as 01/02/03")
+    add("--header-row", metavar="N", type=_whole(0), help="the line of column names; 0 for none")
+    add(
+        "--sheet",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="the worksheet, by name or number; once for all files, or once for each",
+    )
+    add(
+        "--missing",
+        metavar="TEXT",
+        action="append",
+        default=[],
+        help="another spelling of a missing value, such as -999; may be repeated",
+    )
+    add(
+        "--categorical",
+        metavar="A,B",
+        action="append",
+        default=[],
+        help="read these columns as labels, exactly as they are written",
+    )
+
+
+def _compare_parser() -> argparse.ArgumentParser:
+    # Abbreviations are off, since a new flag would break the scripts that rely on one.
+    compare = argparse.ArgumentParser(
+        prog="coopt compare",
+        usage="%(prog)s FILE FILE [FILE ...] [options]\n       %(prog)s FILE --by COLUMN [options]",
+        description="Do these samples differ, and if so, where and by how much?",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    compare.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="CSV, TSV, Parquet, xlsx or FCS, gzipped or not; - is standard input",
+    )
+    for add_group in (_add_data, _add_test, _add_output, _add_reading):
+        add_group(compare)
+    compare.set_defaults(command="compare")
+    return compare
+
+
+def _parse_compare(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _compare_parser()
+    arguments = parser.parse_intermixed_args(argv)
+    files = arguments.files
+    if arguments.by is None and len(files) == 1:
+        parser.error("give two files or more, or one file and --by with its column of labels")
+    if arguments.by is not None and len(files) > 1:
+        parser.error("--by splits one file into samples; with several, each file is a sample")
+    if files.count("-") > 1:
+        parser.error("standard input (-) can be read only once")
+    if len(arguments.sheet) not in (0, 1, len(files)):
+        parser.error("give --sheet once, or once for each file")
+    return arguments
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    # A subparser cannot take files on both sides of a flag, so `compare` has a parser of its own.
+    if argv and argv[0] == "compare":
+        return _parse_compare(argv[1:])
+    parser = argparse.ArgumentParser(
+        prog="coopt",
+        description="Compare samples with the coupling optional Polya tree.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"coopt {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+    commands.add_parser("compare", help="compare the samples in files")
+    summary = "find the predictors of disease in a simulated study"
+    demo = commands.add_parser("demo", help=summary, description=summary, allow_abbrev=False)
+    demo.add_argument("--html", metavar="PATH", help="also write a report; needs coopt[plot]")
+    return parser.parse_args(argv)

@@ -1,0 +1,62 @@
+"""What the command writes: results to standard output, the rest to standard error, and reports."""
+
+import os
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TextIO
+
+from .._checks import optional
+from .._results.comparison import Comparison
+from .._text import printable
+from .errors import UserError
+
+
+def _write(stream: TextIO, text: str) -> None:
+    encoding = stream.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except OSError:
+        # Python flushes again as it exits, and would complain of the same fault.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise
+
+
+def show(text: str) -> None:
+    if sys.stdout is None:
+        raise BrokenPipeError
+    try:
+        _write(sys.stdout, text)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise UserError(f"Cannot write to standard output: {error.strerror}.") from None
+
+
+def tell(kind: str, message: object) -> None:
+    """A line on standard error. The result matters more, so a failure here is not one."""
+    if sys.stderr is not None:
+        with suppress(OSError):
+            _write(sys.stderr, f"coopt: {kind}: {printable(message)}")
+
+
+def check_report(path: str, inputs: Iterable[str] = ()) -> None:
+    """Fails before the work is done, where it is plain that the report could not be written."""
+    optional("matplotlib", "plot")
+    target = Path(path)
+    if target.is_dir():
+        raise UserError(f"Cannot write {path}: it is a folder. Give --html a file name.")
+    if not target.parent.is_dir():
+        raise UserError(f"Cannot write {path}: there is no folder {target.parent}.")
+    if target.exists() and any(os.path.exists(own) and target.samefile(own) for own in inputs):
+        raise UserError(f"--html would overwrite the input {path}. Give it another name.")
+
+
+def write_report(result: Comparison, path: str) -> None:
+    try:
+        result.to_html(path)
+    except OSError as error:
+        raise UserError(f"Cannot write {path}: {error.strerror or error}.") from None
+    tell("note", f"Wrote the report to {path}.")
