@@ -1,0 +1,153 @@
+"""A comparison as one page that needs nothing but itself."""
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from html import escape
+from typing import Any
+
+from .. import plot
+from .._checks import optional
+from .._core import __version__
+from .._results.comparison import Comparison
+from .._text import column_label, listing
+from ..plot._importance import importance_size
+from ..plot._regions import regions_size
+from ..plot._subject import Subject
+from ..plot._tree import tree_size
+from .files import write_whole
+from .markup import bullets, element
+
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
+       max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h1 { font-size: 1.5rem; line-height: 1.25 }
+h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd; break-after: avoid }
+dl { display: grid; grid-template-columns: max-content minmax(0, 1fr); gap: .3rem 1.2rem }
+dt { font-weight: 600 }
+dd { margin: 0 }
+figure { margin: 1.2rem 0; break-inside: avoid }
+img { max-width: 100%; height: auto }
+figcaption, .aside { color: #555; font-size: .875rem }
+.wide { overflow-x: auto }
+table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums }
+th, td { padding: .35rem .7rem; border-bottom: 1px solid #ddd; vertical-align: top }
+td:first-child { min-width: 14rem }
+td + td { white-space: nowrap }
+"""
+# Text stays text, so the browser's fonts cover every script. The salt makes pages repeatable.
+SVG = {"svg.fonttype": "none", "svg.hashsalt": "coopt"}
+
+
+def write_page(comparison: Comparison, path: str | os.PathLike[str] | None) -> str:
+    """Returns the page, and writes it to `path` if there is one."""
+    optional("matplotlib", "plot")
+    body = "\n".join(_sections(comparison))
+    page = (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">\n'
+        f"{element('title', f'coopt: {comparison._verdict()}')}\n<style>{STYLE}</style>\n"
+        f"</head>\n<body>\n{body}\n</body>\n</html>\n"
+    )
+    if path is not None:
+        write_whole(path, page)
+    return page
+
+
+def _sections(comparison: Comparison) -> Iterator[str]:
+    subject, posterior = Subject(comparison), comparison.posterior
+    yield element("h1", comparison._headline())
+    yield _definitions(comparison._facts())
+    if posterior.columns:
+        yield from _regions(comparison, subject)
+    if subject.differs and len(posterior.columns) > 1:
+        yield element("h2", "Columns")
+        caption = "Each column's share of the difference. Correlated columns can share the credit."
+        yield _figure(partial(plot.importance, comparison), importance_size(subject), caption)
+    yield element("h2", "Distance")
+    caption = (
+        "The posterior of the L1 distance, with its mean and 95% interval. Half of the distance is "
+        "the share of one distribution that would have to move to give the other."
+    )
+    yield _figure(partial(plot.distances, comparison), (5.5, 3.2), caption)
+    if subject.differs and len(tree := posterior.hmap()) > 1:
+        yield element("h2", "Tree")
+        caption = (
+            "The likeliest splits, from the root down. P(couple) is the probability that the "
+            "samples have one distribution within a node. The bars allow for the samples' sizes, "
+            "so equal parts mean no difference."
+        )
+        yield _figure(partial(plot.tree, tree), tree_size(tree), caption)
+    yield element("h2", "Notes")
+    yield bullets(comparison.notes) if comparison.notes else element("p", "None.")
+    yield element("h2", "Settings")
+    yield _definitions(_settings(comparison))
+
+
+def _regions(comparison: Comparison, subject: Subject) -> Iterator[str]:
+    regions, size = subject.regions, regions_size(subject, key=False)
+    draw = partial(plot.regions, comparison, key=False)
+    if not regions:
+        yield element("h2", "Data")
+        yield _figure(draw, size, "The samples, with no region to mark.")
+        return
+    yield element("h2", "Regions")
+    caption = "The regions, numbered as in the table."
+    if len(subject.labels) > 2:
+        caption += " Each has the colour of the sample with the largest share in it."
+    yield _figure(draw, size, caption)
+    # A region that the first figure cannot show gets one on its own columns.
+    shown = set(subject.leading(2))
+    for number, region in enumerate(regions, 1):
+        if shown.isdisjoint(region._box):
+            shown.update(list(region._box)[:2])
+            own = partial(draw, columns=list(region.columns[:2]))
+            yield _figure(own, size, f"The regions on the columns of region {number}.")
+    yield f'<div class="wide">{regions._repr_html_()}</div>'
+    paired = len(subject.labels) == 2
+    under, over = subject.labels if paired else ("the lowest", "the highest")
+    aside = (
+        "Each cell gives the share of a sample that is in the region, and its rows. The log ratio "
+        f"is the natural logarithm of one share over another: {over} over {under}. Its interval "
+        "does not allow for the search that found the region."
+    )
+    yield f'<p class="aside">{escape(aside)}</p>'
+
+
+def _settings(comparison: Comparison) -> dict[str, str]:
+    posterior = comparison.posterior
+    return {
+        "Columns": listing(map(column_label, posterior.columns), 100) or "none",
+        "Prior": posterior._fitted.prior.name,
+        "Depth": f"{posterior.max_depth}, {'exact' if posterior.exact else 'by lookahead'}",
+        "Log Bayes factor": f"{comparison.statistic:.4g}",
+        "P-value": f"{comparison._pvalue_text()} ({comparison.method})",
+        "Permutations": f"{comparison.n_resamples:,}",
+        "Version": f"coopt {__version__}",
+    }
+
+
+def _definitions(facts: dict[str, str]) -> str:
+    pairs = (element("dt", name) + element("dd", text) for name, text in facts.items())
+    return f"<dl>{''.join(pairs)}</dl>"
+
+
+def _figure(draw: Callable[[Any], object], size: tuple[float, float], caption: str) -> str:
+    """Draws with no pyplot, so that no window opens, and in no style but the default."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    image = io.BytesIO()
+    with style.context(["default", SVG]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure(size, layout="constrained")
+        draw(figure.add_subplot())
+        figure.savefig(image, format="svg", dpi=180, metadata={"Date": None})
+    source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+    picture = f'<img src="{source}" alt="{escape(caption)}">'
+    return f"<figure>{picture}{element('figcaption', caption)}</figure>"

@@ -1,0 +1,93 @@
+"""Posterior draws of one column's distribution, as the masses of some cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._engine.model import Fitted
+from .._results.distribution import binned_points, draw_forests, relative_density
+from .._results.forest import Forest
+from .._space.axes import Axis, LevelAxis
+from .._space.halved import CdfAxis, HalvedAxis
+from .._space.ranked import QuantileAxis
+from .._types import Array, Floats, Seed
+from ._line import LineRuler
+from ._ruler import Ruler
+
+CELLS = 256
+JOINT_CELLS = 32
+JOINT_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class Marginal:
+    # By cell: its ends on the plot, its width in the data's units, and its mass under the base.
+    edges: Floats
+    widths: Floats
+    base: Floats
+    # By draw, sample and cell.
+    masses: Floats
+
+
+def draw_marginal(fitted: Fitted, column: int, ruler: Ruler, n_draws: int, rng: Seed) -> Marginal:
+    forests = draw_forests(fitted, "distributions", n_draws, rng, "n_draws")
+    trees = [tree for batch in forests for tree in batch.trees()]
+    if fitted.layout.joint is None:
+        places = _places(ruler, CELLS)
+        base = np.diff(_base_below(ruler.axis, places))
+        masses = np.array([_spread(tree, fitted, column, places) for tree in trees])
+    else:
+        places = _places(ruler, JOINT_CELLS)
+        base, masses = _under_joint_base(trees, fitted, column, places)
+    edges = ruler.bounds(places) if isinstance(ruler, LineRuler) else ruler.edges(places)
+    return Marginal(edges, np.diff(edges), base, masses)
+
+
+def _places(ruler: Ruler, cells: int) -> Array:
+    """Edges of bins that are on the scale, about evenly spaced on the page."""
+    size = ruler.axis.size
+    if not isinstance(ruler, LineRuler):
+        return np.arange(size + 1)
+    places = np.linspace(0, size, min(size, 2**16) + 1).round().astype(np.int64)
+    even = ruler.scale.forward(ruler.bounds(places))
+    places, even = places[np.isfinite(even)], even[np.isfinite(even)]
+    picks = np.searchsorted(even, np.linspace(*ruler.range, cells + 1))
+    first = max(int(np.searchsorted(even, ruler.range[0], "right")) - 1, 0)
+    return places[np.unique(np.minimum(np.append(picks, first), len(places) - 1))]
+
+
+def _base_below(axis: Axis, places: Array) -> Floats:
+    """The base measure of all bins before each place."""
+    if isinstance(axis, LevelAxis | QuantileAxis):
+        assert axis.masses is not None
+        return np.append(0.0, np.cumsum(axis.masses))[places]
+    assert isinstance(axis, HalvedAxis)
+    if axis.base is None or isinstance(axis, CdfAxis):
+        return places / axis.size
+    low, high = axis.base.cdf(np.array(axis.span))
+    return np.asarray((axis.base.cdf(axis.positions(places)) - low) / (high - low))
+
+
+def _spread(tree: Forest, fitted: Fitted, column: int, places: Array) -> Floats:
+    """Exact for one draw: within a leaf, the mass lies as the base measure does."""
+    leaves, axis = np.flatnonzero(tree.is_leaf), fitted.layout.axes[column]
+    start, stop = (ends[:, column] for ends in tree.spans(leaves, fitted))
+    low, high = _base_below(axis, start)[:, None], _base_below(axis, stop)[:, None]
+    passed = np.clip((_base_below(axis, places) - low) / np.maximum(high - low, 1e-300), 0, 1)
+    return np.asarray(tree.mass[leaves].T @ np.diff(passed))
+
+
+def _under_joint_base(
+    trees: list[Forest], fitted: Fitted, column: int, places: Array
+) -> tuple[Floats, Floats]:
+    """A joint base does not factorise, so each cell is averaged over rows drawn from it."""
+    joint, cells = fitted.layout.joint, len(places) - 1
+    assert joint is not None
+    stop = np.tile([axis.size for axis in joint.axes], (cells, 1))
+    start = np.zeros_like(stop)
+    start[:, column], stop[:, column] = places[:-1], places[1:]
+    base, each = joint.masses(start, stop) / joint.within, JOINT_ROWS // cells
+    rows = joint.draw(start.repeat(each, 0), stop.repeat(each, 0), np.random.default_rng(0))
+    binned = binned_points(fitted, rows)[0]
+    ratios = [relative_density(tree, 0, binned).reshape(cells, each).mean(axis=1) for tree in trees]
+    return base, (base * np.array(ratios))[:, None, :]

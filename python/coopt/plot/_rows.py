@@ -1,0 +1,99 @@
+"""Draws the data. A result holds each row's bins, so rows are placed at random within them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._space.layout import Binned
+from .._types import Array
+from ._canvas import SMALL, legend, share_axis
+from ._colours import GREY, INK, Look
+from ._line import LineRuler
+from ._ruler import Ruler
+from ._subject import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+MOST_POINTS = 8000
+
+
+def _looks(subject: Subject) -> list[Look]:
+    """One sample is neutral, since blue and orange then mean too few and too many rows."""
+    return [Look("data", (0,), INK, "o")] if subject.alone else subject.looks
+
+
+def _chosen(rows: Binned, look: Look, most: int, rng: np.random.Generator) -> Array:
+    """At most `most` of a look's rows, each as often as its weight says."""
+    own = np.flatnonzero(np.isin(rows.labels, look.samples))
+    weights = np.ones(len(own), np.int64) if rows.weights is None else rows.weights[own]
+    below = np.cumsum(weights, dtype=np.int64)
+    picks = rng.choice(int(below[-1]), min(most, int(below[-1])), replace=False)
+    return own[np.searchsorted(below, picks, "right")]
+
+
+def scatter(ax: Axes, subject: Subject, columns: list[int], rulers: list[Ruler]) -> list[str]:
+    """Draws the rows on two columns, and returns what a caption should say of them."""
+    from matplotlib.lines import Line2D
+    from matplotlib.markers import MarkerStyle
+
+    rows, looks, rng = subject.fitted.model.rows, _looks(subject), np.random.default_rng(0)
+    total = sum(subject.fitted.model.sizes)
+    most = total if total <= MOST_POINTS else MOST_POINTS // len(looks)
+    parts = [_chosen(rows, look, most, rng) for look in looks]
+    chosen, owner = np.concatenate(parts), np.repeat(range(len(looks)), list(map(len, parts)))
+    # Shuffled, so that no sample covers another, but with the grey crowd at the back.
+    coloured = np.array([look.colour != GREY for look in looks])[owner]
+    order = np.argsort(rng.random(len(chosen)) + coloured)
+    chosen, owner = chosen[order], owner[order]
+    x, y = (r.place(rows.bins[j][chosen], rng) for j, r in zip(columns, rulers, strict=True))
+    dots = ax.scatter(
+        x,
+        y,
+        s=float(np.clip(300 / np.sqrt(len(x)), 3, 26)),
+        c=[looks[n].colour for n in owner],
+        alpha=0.8 if len(x) < 1500 else 0.5,
+        linewidths=0,
+        rasterized=len(x) > 1500,
+        zorder=2,
+    )
+    styles = [MarkerStyle(look.marker) for look in looks]
+    shapes = [style.get_path().transformed(style.get_transform()) for style in styles]
+    dots.set_paths([shapes[n] for n in owner])
+    if not subject.alone:
+        handles = [Line2D([], [], ls="", marker=k.marker, ms=5, color=k.colour) for k in looks]
+        legend(ax, handles, [look.label for look in looks])
+    if len(chosen) == total:
+        return []
+    return [f"Points: {len(chosen):,} of {total:,} rows, at most {most:,} of each colour."]
+
+
+def histogram(ax: Axes, subject: Subject, column: int, ruler: Ruler) -> None:
+    """Draws each sample's shares along one column."""
+    rows, looks, sizes = subject.fitted.model.rows, _looks(subject), subject.fitted.model.sizes
+    x = ruler.place(rows.bins[column], np.random.default_rng(0))
+    wanted = int(np.clip(3 * np.median(sizes) ** (1 / 3), 12, 80))
+    handles: list[Artist] = []
+    for number, look in enumerate(looks):
+        own = np.isin(rows.labels, look.samples)
+        weights = np.ones(own.sum()) if rows.weights is None else rows.weights[own].astype(float)
+        weights /= weights.sum()
+        if isinstance(ruler, LineRuler):
+            for edges in ruler.cells(wanted):
+                shares = np.histogram(x[own], edges, weights=weights)[0]
+                drawn: Artist = ax.stairs(shares, edges, color=look.colour, linewidth=1.5, zorder=2)
+        else:
+            shares = np.bincount(rows.bins[column][own], weights, ruler.axis.bins)
+            width = 0.76 / len(looks)
+            places = np.arange(len(shares)) - 0.38 + width * (number + 0.5)
+            drawn = ax.bar(places, shares, width, color=look.colour, zorder=2)[0]
+        handles.append(drawn)
+    # Leaves room for the regions' numbers.
+    ax.set_ylim(0, 1.12 * ax.get_ylim()[1])
+    ax.set_ylabel("share of the sample", fontsize=SMALL + 1)
+    share_axis(ax.yaxis)
+    if not subject.alone:
+        legend(ax, handles, [look.label for look in looks])
