@@ -2,6 +2,9 @@
 
 import importlib
 import numbers
+import os
+import sys
+import warnings
 from types import ModuleType
 from typing import Any
 
@@ -44,6 +47,14 @@ def generator(rng: Seed) -> np.random.Generator:
 
 def core_seed(rng: Seed) -> int:
     return int(generator(rng).integers(2**63))
+
+
+def warn(message: str) -> None:
+    """Warns at the line of the user's that called into the package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
 
 
 def optional(module: str, extra: str) -> ModuleType:

@@ -13,7 +13,7 @@ from .._space.types import Space, stated_spaces
 from .._types import Name
 from .lookahead import look_ahead
 from .model import Fitted, Model
-from .plan import PAPER_DEPTH, column_levels, plan
+from .plan import PAPER_DEPTH, paper_levels, plan
 from .prior import AdaptivePrior, PaperPrior, Prior
 
 
@@ -61,11 +61,10 @@ class Request:
 
     def design(self, samples: Samples) -> Design:
         spaces = stated_spaces(self.space, list(samples.parts))
-        levels = column_levels(self.prior, len(samples.parts))
         if self.adaptive:
             keep = self.missing_policy == "keep"
-            return adaptive_design(samples, spaces, keep, levels, self.runner)
-        return paper_design(samples, spaces, self.base, levels, self.runner)
+            return adaptive_design(samples, spaces, keep, self.prior.max_depth, self.runner)
+        return paper_design(samples, spaces, self.base, paper_levels(self.prior), self.runner)
 
     def model(self, design: Design, sizes: tuple[int, ...]) -> Model:
         recursions = self.prior.recursions(design.layout.columns, sizes)
@@ -112,5 +111,5 @@ def fit_in_memory(data: tuple[Any, ...], request: Request) -> Fitted:
 
 def fit_nothing(samples: int, request: Request) -> Fitted:
     """The prior itself, as the posterior of no rows."""
-    design = stated_design(request.space, request.base, column_levels(request.prior, 0))
+    design = stated_design(request.space, request.base, paper_levels(request.prior))
     return request.fitted(request.model(design, (0,) * samples), design, tuple(range(samples)), [])

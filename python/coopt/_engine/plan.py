@@ -10,8 +10,9 @@ from .._space.layout import Design, Recipe
 from .prior import MOST_DEPTH, AdaptivePrior, Prior
 
 PAPER_DEPTH = 10
-# What the paper's prior may spend when no depth is given: bytes, and rows times shapes.
+# What the paper's prior may spend when no depth is given: bytes, shapes, and rows times shapes.
 PAPER_BYTES = 1e9
+PAPER_SHAPES = 2e5
 PAPER_COUNTING = 3e10
 # The adaptive prior's nodes over all grids. Each is visited again by every permutation.
 ADAPTIVE_NODES = 100_000
@@ -54,13 +55,9 @@ class GridPlan:
         return {**vars(self), "built": []}
 
 
-def column_levels(prior: Prior, columns: int) -> int:
+def paper_levels(prior: Prior) -> int:
     """How often a column may be split, which must be known before the depth is."""
-    if not isinstance(prior, AdaptivePrior):
-        return PAPER_DEPTH if prior.max_depth is None else min(prior.max_depth, MOST_DEPTH)
-    if prior.max_depth is not None:
-        return min(prior.max_depth, 12)
-    return 10 if columns <= 3 else 7 if columns <= 12 else 4 if columns <= 200 else 2
+    return PAPER_DEPTH if prior.max_depth is None else min(prior.max_depth, MOST_DEPTH)
 
 
 def _deepest(costs: list[Cost], fits: Callable[[Cost], bool]) -> int:
@@ -104,7 +101,8 @@ def plan(
     def exact_fits(cost: Cost) -> bool:
         if adaptive:
             return cost.nodes <= ADAPTIVE_NODES / len(grids)
-        return cost.bytes <= PAPER_BYTES and cost.terminal_shapes * rows <= PAPER_COUNTING
+        small = cost.bytes <= PAPER_BYTES and cost.shapes <= PAPER_SHAPES
+        return small and cost.terminal_shapes * rows <= PAPER_COUNTING
 
     def wide_fits(cost: Cost) -> bool:
         share = 1 / len(grids)

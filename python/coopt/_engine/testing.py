@@ -21,7 +21,7 @@ from .model import Fitted, Model
 ENOUGH = 25
 # Equal statistics can differ by rounding, the more so the more rows there are.
 TIE = 1e-9
-TIE_PER_ROW = 1e-13
+TIE_PER_ROW = 2e-14
 
 
 @dataclass(frozen=True)
@@ -74,18 +74,16 @@ def _count(
     return Significance(statistic, math.log((reached + 1) / (planned + 1)), "resampling", planned)
 
 
-def _log_markov_bound(fitted: Fitted, statistic: float, runner: Runner) -> float:
-    """The mean of the Bayes factor over all relabellings has a ceiling; see docs/model.md."""
+def _log_mean_ceiling(fitted: Fitted) -> float:
+    """A ceiling on the Bayes factor's mean over all relabellings; see docs/model.md."""
     model, rows = fitted.model, sum(fitted.model.sizes)
-    log_chance = math.lgamma(rows + 1) + sum(
-        n * math.log(n / rows) - math.lgamma(n + 1) for n in model.sizes
-    )
-    if model.labels_only or statistic + log_chance < 0:
-        return min(-statistic - log_chance, 0.0)
+    log_chance = sum(n * math.log(n / rows) - math.lgamma(n + 1) for n in model.sizes)
+    log_chance += math.lgamma(rows + 1)
+    if model.labels_only:
+        return -log_chance
     base, coupling = model.recursions
     ceiling = replace(at_horizon(model), recursions=(base, coupling._replace(kind="ceiling")))
-    unsolved = replace(fitted, model=ceiling, steps=None, progress=runner.progress)
-    return min(unsolved.log_bayes_factor - statistic - log_chance, 0.0)
+    return replace(fitted, model=ceiling, steps=None).log_bayes_factor - log_chance
 
 
 def _permuted_elsewhere(
@@ -131,7 +129,7 @@ def permutation_test(
     statistic, model = _statistic(fitted), fitted.model
     without_rows = fitted.counts is not None and not len(model.rows)
     if stop_early or without_rows:
-        bound = _log_markov_bound(fitted, statistic, runner)
+        bound = min(_log_mean_ceiling(fitted) - statistic, 0.0)
         if bound < -math.log(planned + 1) or without_rows:
             return Significance(statistic, bound, "bound", 0)
     return _count(

@@ -1,12 +1,11 @@
 """The posterior of two samples or more."""
 
-import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._checks import core_seed, whole_number
+from .._checks import core_seed, warn, whole_number
 from .._engine.testing import Significance, permutation_test
 from .._text import counted, listing
 from .._types import Array, Floats, Name, Seed
@@ -95,10 +94,9 @@ class Posterior(BasePosterior):
             *layout.read(points, "points", layout.axes), self._fitted.runner()
         )
         if not inside.all():
-            warnings.warn(
+            warn(
                 f"The log ratio is given as 0 for {counted(int((~inside).sum()), 'point')} outside "
                 "the space: beyond its range, of an unseen level, or missing where no row was.",
-                stacklevel=2,
             )
         under, over = (
             np.maximum(self._relative_density(binned, g), 1e-300) for g in (first, second)

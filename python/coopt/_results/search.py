@@ -17,6 +17,8 @@ ATTEMPTS = 24
 MOST_REGIONS = 6
 # In nats: what a rule must gain for each bound that it states, as the price of searching for it.
 BOUND_PRICE = 1.5
+# The evidence at the root vouches for the first region. Later ones are picked from far more.
+LATER_BOUND_PRICE = 3.5
 # Neighbours say the same thing if joining them keeps this share of their evidence.
 KEPT_BY_MERGING = 0.9
 
@@ -86,9 +88,10 @@ def _probability(found: Found, fitted: Fitted, first: bool) -> float:
     # Only the first region can claim the opposite difference that it leaves everywhere else.
     outside = float(deviance(sizes - found.counts, sizes - found.expected)) if first else 0.0
     freedom = max(len(sizes) - 1, 1) / 2 * math.log1p(found.expected.min() / 8)
+    bound_price = BOUND_PRICE if first else LATER_BOUND_PRICE
     price = sum(
         math.log(len(axes))
-        + min(BOUND_PRICE, math.log(axes[column].bins - 1)) * _bounds(runs, axes[column].size)
+        + min(bound_price, math.log(axes[column].bins - 1)) * _bounds(runs, axes[column].size)
         for column, runs in found.box.items()
     )
     return float(np.exp(-np.logaddexp(0, freedom + price - found.evidence - outside)))

@@ -45,51 +45,48 @@ def adaptive_design(
     samples: Samples,
     spaces: dict[Name, ColumnSpace],
     keep_missing: bool,
-    levels: int,
+    max_depth: int | None,
     runner: Runner,
 ) -> Design:
     run = runner.plain(len(samples.labels) < BRIEF_ROWS)
-    axes, bins = [], []
-    grids: list[list[Recipe]] = [[] for _ in SCHEMES]
-    ignored: dict[str, list[str]] = {"every row has the same value": [], "it names rows": []}
-    with_missing = []
+    used, bins, constant, identifiers = [], [], [], []
     with runner.bar("Ranking") as report:
         for place, name in enumerate(samples.parts):
             report(place / len(samples.parts))
             column = samples.column(name)
             if not keep_missing:
                 check_complete(column, name)
-            axis, counts, values = _axis(name, column, spaces.get(name), samples.weights)
-            if (
-                len(counts) + axis.has_missing < 2
-                or counts.sum() == counts.max() > 0
-                and not axis.has_missing
-            ):
-                ignored["every row has the same value"].append(axis.label)
+            axis, counts, places = _axis(name, column, spaces.get(name), samples.weights)
+            if np.count_nonzero(counts) + axis.has_missing < 2:
+                constant.append(axis.label)
             elif name not in spaces and _names_rows(axis, counts, len(samples.names)):
-                ignored["it names rows"].append(axis.label)
+                identifiers.append(axis.label)
             else:
-                axes.append(axis)
+                used.append((axis, counts, places))
                 bins.append(bin_inside(axis, column, run))
-                with_missing += [axis.label] * axis.has_missing
-                for index, (grid, (scheme, _)) in enumerate(zip(grids, SCHEMES, strict=True)):
-                    few = _split_at_once(axis, first_grid=index == 0)
-                    grid.append(
-                        ("pooled", tuple(scheme), few, counts, values, axis.has_missing, levels)
-                    )
-    if constant := ignored["every row has the same value"]:
-        samples.notes.append(f"Ignored as constant: {listing(constant)}.")
-    if identifiers := ignored["it names rows"]:
-        samples.notes.append(f"Ignored as row identifiers: {listing(identifiers)}.")
-    if with_missing:
-        samples.notes.append(
-            f"Missing values count as a value of their own in {listing(with_missing)}."
-        )
-    return Design(
-        Layout(tuple(axes), tuple(samples.parts)),
-        Binned(bins, samples.labels, samples.weights),
-        [(tuple(grid), weight) for grid, (_, weight) in zip(grids, SCHEMES, strict=True)],
-    )
+    axes = tuple(axis for axis, _, _ in used)
+    notes = {
+        "Ignored as constant:": constant,
+        "Ignored as row identifiers:": identifiers,
+        "Missing values count as a value of their own in": [a.label for a in axes if a.has_missing],
+    }
+    samples.notes += [f"{note} {listing(labels)}." for note, labels in notes.items() if labels]
+    levels, grids = _levels(len(axes), max_depth), []
+    for scheme, weight in SCHEMES:
+        recipes: list[Recipe] = []
+        for axis, counts, places in used:
+            few = _split_at_once(axis, first_grid=not grids)
+            recipes.append(("pooled", tuple(scheme), few, counts, places, axis.has_missing, levels))
+        grids.append((tuple(recipes), weight))
+    rows = Binned(bins, samples.labels, samples.weights)
+    return Design(Layout(axes, tuple(samples.parts)), rows, grids)
+
+
+def _levels(columns: int, max_depth: int | None) -> int:
+    """How often one column may be split: about as often as any budget would allow."""
+    if max_depth is not None:
+        return min(max_depth, 12)
+    return 10 if columns <= 3 else 7 if columns <= 12 else 4 if columns <= 200 else 2
 
 
 def _split_at_once(axis: Axis, first_grid: bool) -> int:

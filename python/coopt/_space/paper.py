@@ -1,12 +1,12 @@
 """The space of the paper's prior: stated by the user, implied by a base, or inferred."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import _core
+from .._checks import warn
 from .._input.columns import Column, from_objects
 from .._input.samples import Samples
 from .._run import Run, Runner
@@ -319,4 +319,4 @@ def warn_of_rounding(samples: Samples, layout: Layout, depth: int) -> None:
                 f"max_depth to {max(int(np.log2(width / unit)), 0)}, or give it an Ordinal space."
             )
             samples.notes.append(note)
-            warnings.warn(note, stacklevel=4)
+            warn(note)

@@ -1,0 +1,108 @@
+"""Permutation p-values, their shortcuts, and Markov's bound."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from test_engine import adaptive_case, adaptive_reference
+
+import coopt
+from coopt import _core
+from coopt._engine import testing
+from coopt._run import INLINE
+
+PRIORS = [coopt.priors.paper(max_depth=4), coopt.priors.adaptive()]
+both_priors = pytest.mark.parametrize("prior", PRIORS, ids=["paper", "adaptive"])
+
+
+def relabellings(labels):
+    return [np.array(order) for order in sorted(set(itertools.permutations(labels)))]
+
+
+def permuted(posterior, batches):
+    return np.array(
+        _core.Permuter(posterior._fitted.problem, INLINE).statistics(0, batches, 5, INLINE)
+    )
+
+
+@pytest.mark.parametrize("labels", [(0, 0, 0, 1, 1, 1, 1), (0, 1, 1, 2, 2)])
+@pytest.mark.parametrize("seed", range(3))
+def test_vector_lanes_give_the_reference_statistics_uniformly(labels, seed):
+    table, ones = adaptive_case(seed)[0][: len(labels)], np.ones(len(labels), int)
+    exact = np.array([adaptive_reference(table, order, ones, 3) for order in relabellings(labels)])
+    drawn = permuted(coopt.fit(table, by=labels, prior=coopt.priors.adaptive(max_depth=3)), 200)
+    nearest = np.abs(drawn[:, None] - exact).argmin(axis=1)
+    assert drawn == pytest.approx(exact[nearest], abs=1e-9)
+    values, ways = np.unique(exact.round(8), return_counts=True)
+    seen = (exact[nearest].round(8)[:, None] == values).sum(axis=0)
+    assert len(values) == 1 or stats.chisquare(seen, ways / ways.sum() * len(drawn)).pvalue > 1e-4
+
+
+@both_priors
+def test_the_pvalue_approaches_the_enumerated_one_with_ties_counted(prior, rng):
+    rows, labels = np.sort(rng.random(8)), (0, 0, 0, 1, 0, 1, 1, 1)
+    all_ = np.array(
+        [coopt.fit(rows, by=order, prior=prior).log_bayes_factor for order in relabellings(labels)]
+    )
+    result = coopt.compare(rows, by=labels, prior=prior, n_resamples=9999, stop_early=False, rng=0)
+    assert (result.method, result.n_resamples) == ("resampling", 9999)
+    assert result.pvalue == pytest.approx(np.mean(all_ >= result.statistic - 1e-9), abs=0.02)
+
+
+@both_priors
+def test_the_ceiling_behind_markovs_bound_holds_by_enumeration(prior, rng):
+    rows = np.repeat(rng.random((4, 2)), 3, axis=0) + 1e-3 * rng.random((12, 2))
+    fits = [
+        coopt.fit(rows, by=np.isin(range(12), ones), prior=prior)
+        for ones in itertools.combinations(range(12), 6)
+    ]
+    mean = np.mean(np.exp([fit.log_bayes_factor for fit in fits]))
+    ceiling = math.exp(testing._log_mean_ceiling(fits[0]._fitted))
+    assert mean <= ceiling <= mean * (10 if prior.name == "adaptive" else 1e5)
+
+
+@both_priors
+def test_the_result_says_how_its_pvalue_was_found(prior, rng):
+    x, y = rng.normal(size=(2, 3000))
+    null, far = (coopt.compare(x, other, prior=prior, rng=0) for other in (x.copy(), y + 9))
+    assert (null.method, null.n_resamples, null.pvalue) == ("stopped early", 25, 1.0)
+    assert (far.method, far.n_resamples) == ("bound", 0)
+    assert far.pvalue > 0
+    assert -2 * 3000 * math.log(2) < far.log_pvalue < -3000
+    forced = far.posterior.permutation_test(n_resamples=49, stop_early=False, rng=0)
+    assert (forced.method, forced.pvalue) == ("resampling", 1 / 50)
+
+
+@pytest.mark.parametrize("samples", [2, 4])
+def test_null_pvalues_are_uniform_and_regions_rare(samples, rng):
+    results = [
+        coopt.compare(*rng.standard_cauchy((samples, 25, 2)), n_resamples=99, rng=rng)
+        for _ in range(300)
+    ]
+    pvalues = np.array([result.pvalue for result in results])
+    assert stats.binomtest(int((pvalues <= 0.05).sum()), 300, 0.05).pvalue > 0.001
+    assert pvalues.mean() == pytest.approx(0.5, abs=0.06)
+    assert np.mean([len(result.regions()) > 0 for result in results]) <= 0.06
+
+
+@both_priors
+def test_weights_threads_and_row_order_leave_the_pvalue_as_it_is(prior, rng):
+    rows, labels, weights = rng.random((40, 2)), np.arange(40) % 2, rng.integers(1, 3, 40)
+    options = {"prior": prior, "rng": 3, "stop_early": False, "n_resamples": 300}
+    weighted = coopt.compare(rows, by=labels, weights=weights, threads=1, **options)
+    order = rng.permutation(np.repeat(np.arange(40), weights))
+    expanded = coopt.compare(rows[order], by=labels[order], threads=3, **options)
+    assert (weighted.statistic, weighted.pvalue) == (
+        pytest.approx(expanded.statistic),
+        expanded.pvalue,
+    )
+
+
+def test_a_table_of_huge_counts_is_permuted_in_bulk():
+    counts = [[5_000_000, 5_000_000], [5_002_000, 4_998_000]]
+    result = coopt.compare(
+        ["a", "b"], ["a", "b"], weights=counts, stop_early=False, n_resamples=4000, rng=0
+    )
+    assert result.pvalue == pytest.approx(stats.chi2_contingency(counts, False).pvalue, abs=0.03)
