@@ -1,0 +1,58 @@
+"""Opens a file, and picks its reader by its first bytes, since names lie and pipes have none."""
+
+import gzip
+import sys
+import zlib
+from pathlib import Path
+
+from ..errors import UserError
+from .binary import read_fcs, read_parquet
+from .decoding import decode
+from .delimited import read_delimited
+from .source import Dialect, Source
+from .workbook import read_workbook
+
+UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain xlsx or CSV",
+    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
+    b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
+    b"%PDF-": "a PDF document. Save the table as CSV",
+}
+FCS_VERSIONS = (b"FCS2.", b"FCS3.")
+
+
+def _contents(path: str, title: str) -> bytes:
+    if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise UserError("Nothing is piped to standard input. Pipe a table in, or name a file.")
+    if path != "-" and Path(path).is_dir():
+        raise UserError(f"{title} is a folder. Name the files in it.")
+    try:
+        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    except OSError as error:
+        raise UserError(f"Cannot read {title}: {error.strerror}.") from None
+    try:
+        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    except (OSError, EOFError, zlib.error) as error:
+        raise UserError(f"{title} is a damaged gzip file ({error}). Copy it again.") from None
+
+
+def read_file(path: str, sheet: str | None, dialect: Dialect, notes: list[str]) -> Source:
+    title = "standard input" if path == "-" else path
+    data, suffix = _contents(path, title), Path(path).suffix.lower()
+    if not data:
+        raise UserError(f"{title} is empty.")
+    for start, what in UNREAD.items():
+        if data.startswith(start):
+            raise UserError(f"{title} is {what}.")
+    if data.startswith(b"PK\x03\x04") or suffix == ".xlsx":
+        source = read_workbook(data, title, sheet, dialect, notes)
+    elif data[:4] == data[-4:] == b"PAR1" or suffix == ".parquet":
+        source = read_parquet(data, title)
+    elif data.startswith(FCS_VERSIONS) or suffix == ".fcs":
+        source = read_fcs(data, title)
+    else:
+        source = read_delimited(decode(data, title, dialect.encoding, notes), title, dialect, notes)
+    if source.lines.is_empty():
+        raise UserError(f"{title} has no rows of data.")
+    return source

@@ -1,0 +1,23 @@
+"""The spellings of a missing value."""
+
+import polars as pl
+
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#NV")
+# Among labels, letter case counts: Na is sodium, and None or - can be a treatment.
+AMONG_LABELS = (
+    *("", "NA", "na", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "NaT", "\\N"),
+    *SPREADSHEET_ERRORS,
+)
+SPELLINGS = frozenset(
+    [spelling.lower() for spelling in AMONG_LABELS]
+    + ["n.a.", "-nan", "none", "nil", "missing", "-", "--", "\u2013", "\u2014", "?", "."]
+)
+
+
+def blank(cells: pl.Series, where: pl.Series) -> pl.Series:
+    return pl.select(pl.when(~where.fill_null(False)).then(cells)).to_series().alias(cells.name)
+
+
+def without(cells: pl.Series, spellings: frozenset[str]) -> pl.Series:
+    """Blanks the cells that have one of these lower-case spellings, in any letter case."""
+    return blank(cells, cells.str.to_lowercase().is_in(list(spellings))) if spellings else cells
