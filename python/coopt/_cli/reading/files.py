@@ -20,6 +20,8 @@ UNREAD = {
     b"%PDF-": "a PDF document. Save the table as CSV",
 }
 FCS_VERSIONS = (b"FCS2.", b"FCS3.")
+# With the byte that follows the magic word, since PAR1 could also be the name of a column.
+PARQUET_STARTS = (b"PAR1\x15", b"PAR1\x19")
 
 
 def _contents(path: str, title: str) -> bytes:
@@ -47,7 +49,7 @@ def read_file(path: str, sheet: str | None, dialect: Dialect, notes: list[str]) 
             raise UserError(f"{title} is {what}.")
     if data.startswith(b"PK\x03\x04") or suffix == ".xlsx":
         source = read_workbook(data, title, sheet, dialect, notes)
-    elif data[:4] == data[-4:] == b"PAR1" or suffix == ".parquet":
+    elif data.startswith(PARQUET_STARTS) or suffix == ".parquet":
         source = read_parquet(data, title)
     elif data.startswith(FCS_VERSIONS) or suffix == ".fcs":
         source = read_fcs(data, title)
