@@ -201,6 +201,9 @@ REFUSED = {
     "b, line 3: column 'seen' has '2024-02-30', which is not a date": (
         CLEAN.replace("2024-01-05", "2024-02-30")
     ),
+    "b, line 2: column 'body_mass' has '1.2 g'": text(number="{} mg".format).replace(
+        "1200.5 mg", "1.2 g"
+    ),
     "serial dates": text(date="45%j"),
     "b, line 14: the row has 2 fields": CLEAN + "Biscoe,12",
     "b, line 14: the row has 5 fields": CLEAN + "Biscoe,12,5,1,2024-01-01\n",
@@ -235,6 +238,8 @@ def test_faults_are_named(read, message):
         ("x\n1,5\n2,25\n", [1.5, 2.25]),
         ("1.5\n2.5\n", [1.5, 2.5]),
         ("x\n+\n-\nNone\nNa\nNA\n", ["+", "-", "None", "Na", None]),
+        ("x\n1A\n2A\n1B\n", ["1A", "2A", "1B"]),
+        ('x,y\nred,1\nblue,2\n"1,234",3\n', ["red", "blue", "1,234"]),
         ("x\n1.2.10\n1.3.11\n", ["1.2.10", "1.3.11"]),
         ("x\n9:30\n1:00 PM\n", [datetime.timedelta(hours=9.5), datetime.timedelta(hours=13)]),
         ("Made by,Ann\nRows,2\n\nx,y\n1,2\n3,4\n", [1, 3]),

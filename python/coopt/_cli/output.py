@@ -44,7 +44,6 @@ def tell(kind: str, message: object) -> None:
 
 def check_report(path: str, inputs: Iterable[str] = ()) -> None:
     """Fails before the work is done, where it is plain that the report could not be written."""
-    optional("matplotlib", "plot")
     target = Path(path)
     if target.is_dir():
         raise UserError(f"Cannot write {path}: it is a folder. Give --html a file name.")
@@ -52,6 +51,7 @@ def check_report(path: str, inputs: Iterable[str] = ()) -> None:
         raise UserError(f"Cannot write {path}: there is no folder {target.parent}.")
     if target.exists() and any(os.path.exists(own) and target.samefile(own) for own in inputs):
         raise UserError(f"--html would overwrite the input {path}. Give it another name.")
+    optional("matplotlib", "plot")
 
 
 def write_report(result: Comparison, path: str) -> None:

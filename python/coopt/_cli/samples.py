@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from .._input.samples import MOST_ROWS, MOST_SAMPLES
-from .._text import counted
+from .._text import counted, printable
 from .errors import UserError
 from .reading.files import read_file
 from .reading.source import Dialect
@@ -27,7 +27,8 @@ class Input:
 
 def _sample_names(paths: list[str], sheets: list[str]) -> list[str]:
     """The shortest names that tell the files apart."""
-    files = [Path("stdin" if path == "-" else path) for path in paths]
+    paths = ["stdin" if path == "-" else printable(path) for path in paths]
+    files = list(map(Path, paths))
     stems = [Path(file.stem).stem if file.suffix.lower() == ".gz" else file.stem for file in files]
     for names in (stems, [file.name for file in files], paths, sheets):
         if len(set(names)) == len(paths):
@@ -76,7 +77,7 @@ def load(arguments: argparse.Namespace, notes: list[str]) -> Input:
         decimal=arguments.decimal,
         date_order=arguments.date_order,
         header_row=arguments.header_row,
-        missing=tuple(arguments.missing),
+        missing=tuple(map(printable, arguments.missing)),
     )
     paths, sheets = arguments.files, arguments.sheet or [None]
     sources = [

@@ -79,4 +79,6 @@ def decode(data: bytes, title: str, encoding: str | None, notes: list[str]) -> s
     # Joined files have marks in the middle, fixed-width exports pad with NUL, and DOS ends in ^Z.
     for litter in "\ufeff\x00\x1a":
         text = text.replace(litter, "")
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -20,6 +20,8 @@ DELIMITERS = "\t;|,"
 EXCEL_HINT = re.compile(r'"?sep=([\t -~])"?[\t ,;]*(?=\n)', re.IGNORECASE)
 CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 NOT_A_TABLE = re.compile(r'\s*(\{\s*"|\[\s*[{\[]|<[!?]|<html|<table)', re.IGNORECASE)
+# The pattern of a wider row would outgrow what polars compiles.
+WIDEST_TIDY = 500
 DECIMAL_COMMA = re.compile(r"[+-]?[\d.]+(,\d+)?")
 
 
@@ -80,10 +82,10 @@ def _tidy_grid(lines: list[str], delimiter: str, header: Header) -> pl.DataFrame
     mark, width = rf"\x{ord(delimiter):02x}", len(header.names)
     field = rf'(?:[^"{mark}]*|"(?:[^"]|"")*")'
     text = frame["text"]
-    if frame.is_empty() or not text.str.contains(f"^{field}(?:{mark}{field})*$").all():
-        return None
-    marks = text.str.replace_all('"[^"]*"', "").str.count_matches(delimiter, literal=True)
-    if not (marks == width - 1).all():
+    if (
+        frame.is_empty()
+        or not text.str.contains(f"^{field}(?:{mark}{field}){{{width - 1}}}$").all()
+    ):
         return None
     cells = pl.read_csv(
         io.BytesIO(text.str.join("\n").item().encode()),
@@ -118,7 +120,7 @@ def read_delimited(text: str, title: str, dialect: Dialect, notes: list[str]) ->
     if delimiter == " ":
         lines = [line.strip() for line in lines]
     header = find_header(_rows(lines, delimiter, title), title, "line", dialect.header_row, notes)
-    grid = _tidy_grid(lines, delimiter, header)
+    grid = _tidy_grid(lines, delimiter, header) if len(header.names) <= WIDEST_TIDY else None
     if grid is None:
         rows = _checked(_rows(lines, delimiter, title), title, header, delimiter)
         grid = as_grid(rows, len(header.names))

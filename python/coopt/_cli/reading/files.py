@@ -5,6 +5,7 @@ import sys
 import zlib
 from pathlib import Path
 
+from ..._text import printable
 from ..errors import UserError
 from .binary import read_fcs, read_parquet
 from .decoding import decode
@@ -40,7 +41,7 @@ def _contents(path: str, title: str) -> bytes:
 
 
 def read_file(path: str, sheet: str | None, dialect: Dialect, notes: list[str]) -> Source:
-    title = "standard input" if path == "-" else path
+    title = "standard input" if path == "-" else printable(path)
     data, suffix = _contents(path, title), Path(path).suffix.lower()
     if not data:
         raise UserError(f"{title} is empty.")

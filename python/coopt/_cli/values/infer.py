@@ -12,7 +12,7 @@ from ..reading.source import Dialect
 from .dates import TIME, looks_like_date, to_dates, to_times
 from .labels import to_labels
 from .missing import SPELLINGS, blank, without
-from .numbers import as_plain_numbers, to_numbers, without_unit
+from .numbers import NUMBER_SHAPE, as_plain_numbers, is_plain, to_numbers, without_unit
 from .part import Part
 
 # "groups" name the samples, so they may mix numbers and words.
@@ -67,6 +67,10 @@ def _numbers(
     parts: list[Part], columns: list[pl.Series], dialect: Dialect, role: Role, notes: list[str]
 ) -> list[Values] | None:
     bare, unit = without_unit(columns) if role == "values" else (columns, None)
+    if any(map(pl.Series.count, bare)) and not _mostly(
+        bare, [cells.str.contains(NUMBER_SHAPE) for cells in bare]
+    ):
+        return None
     plain = [
         as_plain_numbers(part, cells, dialect.decimal if part.cells.dtype == pl.String else ".")
         for part, cells in zip(parts, bare, strict=True)
@@ -115,6 +119,8 @@ def infer(parts: list[Part], role: Role, dialect: Dialect, notes: list[str]) -> 
     extra = frozenset(spelling.strip().lower() for spelling in dialect.missing)
     written = [without(_as_text(part), extra) for part in parts]
     if role != "categorical":
+        if all(is_plain(cells, dialect.decimal) for cells in written):
+            return [_without_codes(to_numbers(cells), dialect.missing) for cells in written]
         columns = [without(cells, SPELLINGS) for cells in written]
         # Groups called 1, 2 and none are three, and a column of only - and ? is not empty.
         lost = any(c.count() < w.count() for c, w in zip(columns, written, strict=True))

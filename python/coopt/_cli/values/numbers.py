@@ -15,13 +15,15 @@ OTHER_MARK = {".": ",", ",": "."}
 # 1,234 and 1.234 can be read both ways. 0,234, 1,23 and 1234,567 cannot.
 EITHER_WAY = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 WITH_UNIT = r"^([$€£¥]?)\s*([+-]?[0-9](?:[0-9.,' ]*[0-9])?)\s*([%‰°$€£¥\p{L}][\p{L}/%.23]{0,11})?$"
+NUMBER_SHAPE = r"(?i)^[^\p{L}:/]*(\d[^\p{L}:/]*(e[+-]?\d+)?|inf|infinity|\u221e)$"
 EVIDENCE_ROWS = 2000
 
 
 def _grouped(mark: str) -> str:
     """Digits in thousands, or in India's lakhs, and perhaps decimals after this mark."""
     group = f"[{OTHER_MARK[mark]} '\u2019]"
-    return rf"^[+-]?[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}}(?:[{mark}][0-9]*)?$"
+    lakhs = "(?:,[0-9]{2})*" if mark == "." else ""
+    return rf"^[+-]?[1-9][0-9]{{0,2}}{lakhs}(?:{group}[0-9]{{3}})+(?:[{mark}][0-9]*)?$"
 
 
 def evident_mark(cells: pl.Series) -> str | None:
@@ -68,17 +70,29 @@ def _plain_characters(cells: pl.Series) -> pl.Series:
 
 
 def without_unit(columns: list[pl.Series]) -> tuple[list[pl.Series], str | None]:
-    """Takes off a unit or currency sign, if there is just one and most cells have it."""
+    """Takes off the commonest unit or currency sign. Cells with another are then not numbers."""
     present = pl.concat(columns).drop_nulls()
     head = _plain_characters(present.gather_every(len(present) // EVIDENCE_ROWS + 1))
     found = head.str.extract_groups(WITH_UNIT).struct.unnest()
     units = (found["1"] + found["3"].fill_null("")).drop_nulls()
     units = units.filter(units != "")
-    if units.n_unique() != 1 or 4 * len(units) < len(head):
+    # 1A, 2A and 1B are labels, while 1.5 mg, 2 mg and 1 g are measurements.
+    labels = units.n_unique() > 1 and 2 * head.str.contains(r"[^\w]").sum() < len(head)
+    if units.is_empty() or 4 * len(units) < len(head) or labels:
         return columns, None
-    sign = "".join(rf"\x{{{ord(letter):x}}}" for letter in units[0])
+    unit = units.mode().sort()[0]
+    sign = "".join(rf"\x{{{ord(letter):x}}}" for letter in unit)
     pattern = rf"^([+-]?){sign}\s*|\s*{sign}$"
-    return [_plain_characters(cells).str.replace(pattern, "${1}") for cells in columns], units[0]
+    return [_plain_characters(cells).str.replace(pattern, "${1}") for cells in columns], unit
+
+
+def is_plain(cells: pl.Series, mark: str | None) -> bool:
+    """Whether all cells are already numbers as Python writes them, and can mean nothing else."""
+    floats = cells.cast(pl.Float64, strict=False)
+    if mark == "," or floats.count() < cells.count() or floats.is_nan().any():
+        return False
+    pointed = cells.filter(cells.str.contains(".", literal=True))
+    return pointed.is_empty() or not pointed.head(EVIDENCE_ROWS).str.contains(EITHER_WAY).all()
 
 
 def as_plain_numbers(part: Part, cells: pl.Series, mark: str | None) -> pl.Series:
