@@ -21,6 +21,7 @@ from ..plot._tree import tree_size
 from .files import write_whole
 from .markup import bullets, element
 
+MOST_VIEWS = 3
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
@@ -37,7 +38,7 @@ figcaption, .aside { color: #555; font-size: .875rem }
 table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums }
 th, td { padding: .35rem .7rem; border-bottom: 1px solid #ddd; vertical-align: top }
 td:first-child { min-width: 14rem }
-td + td { white-space: nowrap }
+td + td, th + th { white-space: nowrap }
 """
 # Text stays text, so the browser's fonts cover every script. The salt makes pages repeatable.
 SVG = {"svg.fonttype": "none", "svg.hashsalt": "coopt"}
@@ -82,7 +83,7 @@ def _sections(comparison: Comparison) -> Iterator[str]:
             "samples have one distribution within a node. The bars allow for the samples' sizes, "
             "so equal parts mean no difference."
         )
-        yield _figure(partial(plot.tree, tree), tree_size(tree), caption)
+        yield _figure(partial(plot.tree, comparison), tree_size(tree), caption)
     yield element("h2", "Notes")
     yield bullets(comparison.notes) if comparison.notes else element("p", "None.")
     yield element("h2", "Settings")
@@ -101,12 +102,13 @@ def _regions(comparison: Comparison, subject: Subject) -> Iterator[str]:
     if len(subject.labels) > 2:
         caption += " Each has the colour of the sample with the largest share in it."
     yield _figure(draw, size, caption)
-    # A region that the first figure cannot show gets one on its own columns.
-    shown = set(subject.leading(2))
+    # A region that no figure shows in full gets one on its own columns, if two are enough.
+    views = [set(subject.leading(2))]
     for number, region in enumerate(regions, 1):
-        if shown.isdisjoint(region._box):
-            shown.update(list(region._box)[:2])
-            own = partial(draw, columns=list(region.columns[:2]))
+        used = set(region._box)
+        if len(used) <= 2 and len(views) < MOST_VIEWS and not any(used <= view for view in views):
+            views.append(used)
+            own = partial(draw, columns=list(region.columns))
             yield _figure(own, size, f"The regions on the columns of region {number}.")
     yield f'<div class="wide">{regions._repr_html_()}</div>'
     paired = len(subject.labels) == 2

@@ -8,29 +8,30 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._canvas import SMALL, points, shorten
-from ._colours import BLUE, INK, ORANGE, colour_of, diverging, ratio_bar
+from ._colours import BLUE, INK, ORANGE, colour_of, diverging, ratio_bar, tint
 from ._ruler import Ruler
 from ._subject import Subject, richest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.transforms import Bbox
 
-Span = tuple[float, float]
 # Pale enough for points of the same hue to show on it.
-OPACITY = 0.3
+STRENGTH = 0.3
 BADGE_POINTS = 17
 
 
 def draw_boxes(ax: Axes, subject: Subject, columns: list[int], rulers: list[Ruler]) -> list[str]:
     """Draws on axes whose limits are set, and returns the lines of the key."""
-    from matplotlib.colors import to_rgba
     from matplotlib.patches import Rectangle
+    from matplotlib.transforms import Bbox
 
     regions, paired = subject.regions, len(subject.labels) <= 2
-    shades = diverging((region.log_ratio for region in regions), OPACITY)
+    shades = diverging((region.log_ratio for region in regions), STRENGTH)
     transform = ax.transData if len(columns) == 2 else ax.get_xaxis_transform()
     lines, dashed = [], False
-    badges: list[Span] = []
+    # Numbers and filled boxes so far, in shares of the axes.
+    taken: list[Bbox] = []
     for number, region in enumerate(regions, 1):
         hidden = region._box.keys() - set(columns)
         drawn = len(hidden) < len(region._box)
@@ -44,7 +45,7 @@ def draw_boxes(ax: Axes, subject: Subject, columns: list[int], rulers: list[Rule
             face: Any = shades.to_rgba(np.array(region.log_ratio))
         else:
             edge = colour_of(richest(region), subject.looks)
-            face = to_rgba(edge, OPACITY / 2)
+            face = tint(edge, STRENGTH / 2)
         spans = [r.spans(region._box.get(j)) for j, r in zip(columns, rulers, strict=True)]
         for x, y in itertools.product(spans[0], spans[1] if len(spans) == 2 else [(0.0, 1.0)]):
             box = Rectangle(
@@ -52,17 +53,21 @@ def draw_boxes(ax: Axes, subject: Subject, columns: list[int], rulers: list[Rule
                 x[1] - x[0],
                 y[1] - y[0],
                 transform=transform,
-                # A shadow stays unfilled: only some of the rows under it are in the region.
+                # Unfilled where only some of the rows within the outline are in the region.
                 facecolor="none" if hidden else face,
                 edgecolor=edge,
-                linestyle=(0, (4, 2)) if hidden else "-",
-                linewidth=1.3,
-                zorder=1,
+                # Dashes alternate, so that two regions with one outline both show.
+                linestyle=(4 * (number % 2), (4, 4)) if hidden else "-",
+                linewidth=1.0 if hidden else 1.3,
+                # Boxes can overlap where there are no rows, and the stronger is then on top.
+                zorder=1.5 if hidden else 1 / number,
                 gid=f"region-{number}",
             )
             ax.add_artist(box)
             corners = (transform - ax.transAxes).transform(list(zip(x, y, strict=True)))
-            _badge(ax, number, edge, corners, badges)
+            place = _free_place(ax, Bbox(corners), taken)
+            _badge(ax, number, edge, place)
+            taken += [place] if hidden else [place, Bbox(corners)]
     if dashed:
         lines.append("Dashed: the region also depends on a column that is not drawn.")
     if paired and any(region._box.keys() <= set(columns) for region in regions):
@@ -73,16 +78,24 @@ def draw_boxes(ax: Axes, subject: Subject, columns: list[int], rulers: list[Rule
     return lines
 
 
-def _badge(ax: Axes, number: int, colour: str, corners: Any, taken: list[Span]) -> None:
-    """Numbers a box at its upper left, or at the next free place to the right of that."""
-    (left, bottom), (right, top) = corners
+def _free_place(ax: Axes, box: Bbox, taken: list[Bbox]) -> Bbox:
+    """Room for a number in a box: at the upper left, or else further down or across."""
+    from matplotlib.transforms import Bbox
+
     across, down = (BADGE_POINTS / length for length in points(ax))
-    x = min(left + 0.7 * across, (left + right) / 2)
-    y = max(top - 0.7 * down, (bottom + top) / 2)
-    step = across if x < 0.8 else -across
-    while any(abs(x - a) < 0.99 * across and abs(y - b) < down for a, b in taken):
-        x += step
-    taken.append((x, y))
+    (left, bottom), (right, top) = box.get_points()
+    xs = np.arange(left + 0.2 * across, right - across, across).tolist()
+    ys = np.arange(top - 1.2 * down, bottom, -1.05 * down).tolist()
+    # A box thinner than its number gets it on its middle.
+    corners = itertools.product(
+        xs or [(left + right - across) / 2], ys or [(bottom + top - down) / 2]
+    )
+    places = [Bbox.from_bounds(x, y, across, down) for x, y in corners]
+    return next((place for place in places if not place.count_overlaps(taken)), places[0])
+
+
+def _badge(ax: Axes, number: int, colour: str, place: Bbox) -> None:
+    x, y = place.get_points().mean(axis=0)
     ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": colour}
     style = {"ha": "center", "va": "center", "color": INK, "fontsize": SMALL, "bbox": ring}
     ax.text(x, y, str(number), style, transform=ax.transAxes, zorder=4, in_layout=False)

@@ -11,6 +11,7 @@ from .._checks import optional
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Keeps matplotlib from reading users' names as mathematics or TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -22,10 +23,11 @@ CHARACTER = 0.58
 def canvas(ax: Axes | None, size: tuple[float, float]) -> Axes:
     """The given axes, or those of a new figure of `size` inches."""
     if ax is None:
-        ax = optional("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")[1]
+        figure: Figure = optional("matplotlib.pyplot", "plot").figure(None, size)
+        figure.set_layout_engine("constrained")
+        ax = figure.add_subplot()
     elif not isinstance(ax, optional("matplotlib.axes", "plot").Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
-    assert ax is not None
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=SMALL)
     return ax
@@ -69,7 +71,7 @@ def caption(ax: Axes, lines: Sequence[str]) -> None:
     """Lines of text under the label of the x axis."""
     if not lines:
         return
-    width = max(int(points(ax)[0] / (CHARACTER * SMALL)), 30)
+    width = max(int(1.15 * points(ax)[0] / (CHARACTER * SMALL)), 30)
     ax.annotate(
         "\n".join(textwrap.fill(line, width, subsequent_indent="    ") for line in lines),
         (0, 0),
@@ -88,5 +90,5 @@ def share_axis(axis: Any) -> None:
     """Ticks shares as percentages."""
     from matplotlib.ticker import MaxNLocator
 
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(lambda value, _: f"{100 * value:g}%")

@@ -45,14 +45,22 @@ def colour_of(sample: int, chosen: Sequence[Look]) -> str:
     return next(look.colour for look in chosen if sample in look.samples)
 
 
-def diverging(log_ratios: Iterable[float], opacity: float = 1.0) -> ScalarMappable:
+def tint(colour: str, strength: float) -> tuple[float, float, float]:
+    """A colour mixed with white."""
+    from matplotlib.colors import to_rgb
+
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
+    return red, green, blue
+
+
+def diverging(log_ratios: Iterable[float], strength: float) -> ScalarMappable:
     """Blue through white to orange, with white at a log ratio of 0."""
     from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
+    from matplotlib.colors import LinearSegmentedColormap, Normalize
 
     largest = max(map(abs, log_ratios), default=0.0) / math.log(2)
     reach = min(max(math.ceil(largest), 1), MOST_DOUBLINGS) * math.log(2)
-    ends = [to_rgba(colour, opacity) for colour in (BLUE, "white", ORANGE)]
+    ends = [tint(colour, strength) for colour in (BLUE, "white", ORANGE)]
     return ScalarMappable(
         Normalize(-reach, reach), LinearSegmentedColormap.from_list("coopt", ends, N=255)
     )

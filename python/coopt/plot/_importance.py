@@ -27,7 +27,7 @@ def importance(result: Result, ax: Axes | None = None, *, max_columns: int = MOS
     ax : matplotlib Axes, optional
         By default those of a new figure.
     max_columns : int
-        The most columns to name. The rest share one bar.
+        The most columns to name, before one last bar for all the rest.
 
     Returns
     -------
@@ -35,6 +35,7 @@ def importance(result: Result, ax: Axes | None = None, *, max_columns: int = MOS
     """
     subject, most = Subject(result), whole_number("max_columns", max_columns, 1)
     ranked = list(subject.importance.items())
+    most += len(ranked) == most + 1
     labels = [shorten(column_label(name), 26) for name, _ in ranked[:most]]
     shares = [share for _, share in ranked[:most]]
     colours = [SLATE if subject.differs else GREY] * len(shares)

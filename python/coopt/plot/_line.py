@@ -172,13 +172,17 @@ class LineRuler(Ruler):
                 width = step * np.ceil((high - low) / wanted / step)
                 even = np.arange(low - step / 2, high + width, width)
                 even = np.unique(np.clip(even, *self.inner))
+            elif self.axis.ranks.counts[0] > self.axis.ranks.counts.sum() / 10:
+                # An inflated zero gets a cell to itself, in the margin.
+                even[0] = low + 1e-9 * (high - low)
+                even = np.append(self.inner[0], even)
         strips = [start + self._strip * np.array([0.15, 0.85]) for start in self.strips]
         return [self.scale.inverse(edges) for edges in (even, *strips)]
 
     def dress(self, ax: Axes, side: Side) -> None:
         curved = self.scale.name != "linear"
-        remarks = filter(None, [self.unit, f"{self.scale.name} scale" if curved else ""])
-        label = shorten(self.axis.label, 50) + "".join(f" ({remark})" for remark in remarks)
+        remark = ", ".join(filter(None, [self.unit, f"{self.scale.name} scale" if curved else ""]))
+        label = shorten(self.axis.label, 50) + (f" ({remark})" if remark else "")
         tick_line(ax, side, self.scale, self.inner, self.dated)
         tick_strips(ax, side, self.scale, self.strips, self._strip)
         finish(ax, side, self.limits, label)

@@ -39,21 +39,22 @@ def draw_marginal(fitted: Fitted, column: int, ruler: Ruler, n_draws: int, rng: 
     else:
         places = _places(ruler, JOINT_CELLS)
         base, masses = _under_joint_base(trees, fitted, column, places)
-    edges = ruler.bounds(places) if isinstance(ruler, LineRuler) else ruler.edges(places)
-    return Marginal(edges, np.diff(edges), base, masses)
+    bounds = ruler.bounds(places) if isinstance(ruler, LineRuler) else ruler.edges(places)
+    edges, widths = np.clip(bounds, *ruler.limits), np.diff(bounds)
+    # An unbounded cell has a mass, but no one density.
+    return Marginal(edges, np.where(np.isfinite(widths), widths, np.nan), base, masses)
 
 
 def _places(ruler: Ruler, cells: int) -> Array:
-    """Edges of bins that are on the scale, about evenly spaced on the page."""
+    """Edges of bins from the first to the last, about evenly spaced on the page."""
     size = ruler.axis.size
     if not isinstance(ruler, LineRuler):
         return np.arange(size + 1)
     places = np.linspace(0, size, min(size, 2**16) + 1).round().astype(np.int64)
     even = ruler.scale.forward(ruler.bounds(places))
-    places, even = places[np.isfinite(even)], even[np.isfinite(even)]
     picks = np.searchsorted(even, np.linspace(*ruler.range, cells + 1))
-    first = max(int(np.searchsorted(even, ruler.range[0], "right")) - 1, 0)
-    return places[np.unique(np.minimum(np.append(picks, first), len(places) - 1))]
+    around = np.clip([0, picks[0] - 1, *picks, picks[-1] - 1, len(places)], 0, len(places) - 1)
+    return np.unique(places[around])
 
 
 def _base_below(axis: Axis, places: Array) -> Floats:

@@ -39,11 +39,13 @@ def outline(tree: Tree, most: int) -> list[Line]:
         np.maximum.at(promise, forest.parent[nodes], promise[nodes])
         np.add.at(size, forest.parent[nodes], size[nodes])
 
+    # A node with no rows says nothing of samples, but it can be where one sample misfits.
+    occupied = expected.sum(axis=1) > 0
     opened: dict[int, tuple[list[int], Array]] = {}
     waiting, room = [(0.0, 0)], most - 1
     while waiting and room >= 2:
         node = heapq.heappop(waiting)[1]
-        children = np.flatnonzero(forest.parent == node)
+        children = np.flatnonzero((forest.parent == node) & occupied)
         children = children[np.argsort(-promise[children], kind="stable")]
         allowed = min(room, MOST_CHILDREN)
         kept = len(children) if len(children) <= allowed else allowed - 1

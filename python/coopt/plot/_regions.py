@@ -34,7 +34,8 @@ def regions(
     ax : matplotlib Axes, optional
         By default those of a new figure.
     columns : column name, or list of one or two, optional
-        One gives histograms, and two a scatter plot. By default the most important pair.
+        One gives histograms, and two a scatter plot. By default the most important pair, in
+        which the columns of the strongest region come first.
     key : bool
         Whether to list the regions' rules and counts under the axes.
 
@@ -73,7 +74,7 @@ def regions_size(subject: Subject, key: bool) -> tuple[float, float]:
 
 def _named(subject: Subject, columns: Name | Sequence[Name]) -> list[int]:
     several = isinstance(columns, list | tuple) and columns not in subject.posterior.columns
-    shown = subject.positions(columns if several else [columns], "columns")  # type: ignore[arg-type,list-item]
+    shown = subject.positions(columns if several else [columns], "columns")  # type: ignore[arg-type]
     if len(shown) not in (1, 2) or len(set(shown)) < len(shown):
         raise ValueError(f"columns must be one column or two different ones, not {columns!r}.")
     return shown

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._space.halved import HalvedAxis
 from .._space.layout import Binned
 from .._types import Array
 from ._canvas import SMALL, legend, share_axis
@@ -66,9 +67,12 @@ def scatter(ax: Axes, subject: Subject, columns: list[int], rulers: list[Ruler])
     if not subject.alone:
         handles = [Line2D([], [], ls="", marker=k.marker, ms=5, color=k.colour) for k in looks]
         legend(ax, handles, [look.label for look in looks])
-    if len(chosen) == total:
-        return []
-    return [f"Points: {len(chosen):,} of {total:,} rows, at most {most:,} of each colour."]
+    remarks = []
+    if len(chosen) < total:
+        remarks.append(f"Points: {len(chosen):,} of {total:,} rows, at most {most:,} of a colour.")
+    if any(isinstance(ruler.axis, HalvedAxis) for ruler in rulers):
+        remarks.append("Points lie at random within the model's finest cells.")
+    return remarks
 
 
 def histogram(ax: Axes, subject: Subject, column: int, ruler: Ruler) -> None:

@@ -9,6 +9,8 @@ from .._types import Floats
 
 # In nats of a histogram's entropy: what a curved scale must gain to be worth reading.
 CURVE_PRICE = 0.55
+# The entropy at which a linear scale is good enough. Normal data have about 3.
+ROOMY = 2.6
 # Values are off the scale beyond this many times the span of the middle 90%.
 FENCE = 3.0
 
@@ -21,17 +23,17 @@ class Scale:
 
     def forward(self, values: Any) -> Floats:
         """From the data's units to ones that are even on the page."""
-        values = np.asarray(values, np.float64)
         with np.errstate(divide="ignore", over="ignore"):
             if self.name == "log":
-                return np.log(np.maximum(values, 0.0))  # type: ignore[no-any-return]
-            return np.arcsinh(values / self.width) if self.name == "asinh" else values
+                values = np.log(np.maximum(values, 0.0))
+            elif self.name == "asinh":
+                values = np.arcsinh(np.divide(values, self.width))
+        return np.asarray(values, np.float64)
 
     def inverse(self, even: Any) -> Floats:
-        even = np.asarray(even, np.float64)
-        if self.name == "log":
-            return np.exp(even)  # type: ignore[no-any-return]
-        return np.sinh(even) * self.width if self.name == "asinh" else even
+        if self.name != "linear":
+            even = np.exp(even) if self.name == "log" else np.sinh(even) * self.width
+        return np.asarray(even, np.float64)
 
     def limits(self, values: Floats) -> tuple[float, float]:
         """The even coordinates of the least and greatest value that is no far outlier."""
@@ -54,8 +56,8 @@ def choose_scale(values: Floats) -> Scale:
         return Scale()
     width = 10.0 ** np.round(np.log10(np.quantile(sizes, 0.25, method="nearest")))
     curved = Scale("log") if values.min() > 0 else Scale("asinh", float(width))
-    gain = _entropy(curved, values[values != 0]) - _entropy(Scale(), values[values != 0])
-    return curved if gain > CURVE_PRICE else Scale()
+    straight, bent = (_entropy(scale, values[values != 0]) for scale in (Scale(), curved))
+    return curved if straight < min(ROOMY, bent - CURVE_PRICE) else Scale()
 
 
 def _entropy(scale: Scale, values: Floats) -> float:

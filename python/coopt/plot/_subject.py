@@ -61,14 +61,12 @@ class Subject:
         return looks(self.labels, map(richest, self.regions))
 
     def leading(self, most: int) -> list[int]:
-        """The positions of the most important columns, of those that regions use if they can."""
+        """The positions of the most important columns, those of the strongest region first."""
         columns = self.fitted.layout.columns
-        if not self.differs:
-            return list(range(len(columns)))[:most]
-        used = {place for region in self.regions for place in region._box}
-        order = sorted(
-            range(len(columns)), key=lambda j: (j not in used, -self.importance[columns[j]])
-        )
+        order = list(range(len(columns)))
+        if self.differs:
+            first = self.regions[0]._box if self.regions else {}
+            order.sort(key=lambda j: (j not in first, -self.importance[columns[j]]))
         return order[:most]
 
     def positions(self, names: Sequence[Name], what: str) -> list[int]:

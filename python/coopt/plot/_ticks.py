@@ -44,7 +44,7 @@ def tick_strips(ax: Axes, side: Side, scale: Scale, strips: dict[float, str], wi
     rule = ax.axvline if side == "x" else ax.axhline
     for start in strips:
         for edge in scale.inverse([start, start + width]):
-            rule(edge, color=GREY, linewidth=0.7, linestyle=":", zorder=0.5)
+            rule(edge, color=GREY, linewidth=0.7, linestyle=":", zorder=1.2)
     # As minor ticks, which leave the formatter of the numbers alone.
     axis = getattr(ax, f"{side}axis")
     axis.set_ticks(scale.inverse(np.array(list(strips)) + width / 2), strips.values(), minor=True)

@@ -40,7 +40,11 @@ def tree(result: Result | Tree, ax: Axes | None = None, *, max_nodes: int = MOST
     -------
     matplotlib Axes
     """
-    drawn = result if isinstance(result, Tree) else Subject(result).posterior.hmap()
+    if isinstance(result, Tree):
+        drawn, chosen = result, _own_looks(result)
+    else:
+        subject = Subject(result)
+        drawn, chosen = subject.posterior.hmap(), subject.looks
     lines = outline(drawn, whole_number("max_nodes", max_nodes, 3, 1000))
     ax = canvas(ax, tree_size(drawn, max_nodes))
     ax.set(xlim=(0, 1), ylim=(len(lines) - 0.5, -1.6))
@@ -50,13 +54,13 @@ def tree(result: Result | Tree, ax: Axes | None = None, *, max_nodes: int = MOST
     character = CHARACTER * font / width
     left = _figures(ax, drawn, lines, font, character)
     _branches(ax, lines, font, character, left)
-    _bars(ax, drawn, lines, font)
+    _bars(ax, lines, chosen, font)
     name = "Partition" if len(drawn.samples) == 1 else "Coupling tree"
     shown = sum(line.probability is not None for line in lines)
     if len(drawn) == 1:
         title(ax, f"{name}: the root is not split")
     elif shown < len(drawn):
-        title(ax, f"{name}: {shown} of {len(drawn):,} nodes, toward the strongest evidence")
+        title(ax, f"{name}: {shown} of {len(drawn):,} nodes, those with the most evidence")
     else:
         title(ax, name)
     return ax
@@ -64,7 +68,7 @@ def tree(result: Result | Tree, ax: Axes | None = None, *, max_nodes: int = MOST
 
 def tree_size(drawn: Tree, max_nodes: int = MOST_LINES) -> tuple[float, float]:
     """In inches."""
-    return 8.5, 0.75 + 0.22 * len(outline(drawn, max_nodes))
+    return 9.5, 0.75 + 0.22 * len(outline(drawn, max_nodes))
 
 
 def _write(ax: Axes, x: float, y: float, text: str, font: float, **style: Any) -> None:
@@ -109,17 +113,21 @@ def _branches(ax: Axes, lines: list[Line], font: float, character: float, room: 
         _write(ax, x, y, shorten(line.text, fits) + more, font)
 
 
-def _bars(ax: Axes, drawn: Tree, lines: list[Line], font: float) -> None:
+def _own_looks(drawn: Tree) -> list[Look]:
+    """With no regions to go by, the notable samples are those most in excess at some node."""
+    expected = drawn._forest.expected(drawn._fitted)
+    excess = ((drawn.counts - expected) / np.sqrt(expected + 1)).max(axis=0)
+    return looks(sample_labels(drawn.samples), np.argsort(-excess)[:3].tolist())
+
+
+def _bars(ax: Axes, lines: list[Line], chosen: list[Look], font: float) -> None:
     """Each sample's share of its own rows, so that equal parts mean no difference."""
     counts = np.array([line.counts for line in lines], np.float64)
-    expected = np.array([line.expected for line in lines])
-    if len(drawn.samples) == 1:
-        parts = np.column_stack([expected, counts])
+    if counts.shape[1] == 1:
+        parts = np.column_stack([[line.expected for line in lines], counts])
         chosen = [Look("expected", (0,), BLUE, "o"), Look("observed", (1,), ORANGE, "o")]
     else:
         parts = counts / np.maximum(counts[0], 1)
-        excess = ((counts - expected) / np.sqrt(expected + 1)).max(axis=0)
-        chosen = looks(sample_labels(drawn.samples), np.argsort(-excess)[:3].tolist())
     width = BARS[1] - BARS[0]
     parts *= width / np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
     left, handles = np.full(len(lines), BARS[0]), []
