@@ -245,3 +245,8 @@ def test_bad_requests_are_explained_and_open_no_figure(result, function, options
     with pytest.raises(error, match=message):
         function(result, **options)
     assert plt.get_fignums() == figures
+
+
+def test_an_inflated_zero_has_a_cell_to_itself():
+    x = np.append(np.zeros(100), np.random.default_rng(0).lognormal(3, 1.5, 300))
+    assert steps(drawn(plot.regions, compare(x, x)))[0].values[0] == pytest.approx(0.25)

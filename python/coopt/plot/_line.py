@@ -164,11 +164,11 @@ class LineRuler(Ruler):
         """The edges of a histogram of the range, and then those of one cell for each strip."""
         low, high = self.range
         even = np.linspace(low - 1e-9 * (high - low), high + 1e-9 * (high - low), wanted + 1)
-        if isinstance(self.axis, RankAxis) and self.scale.name == "linear" and self.axis.size > 1:
-            # Rounded values need cells of whole steps, or some cells would hold one value more.
+        if isinstance(self.axis, RankAxis) and self.axis.size > 1:
             with np.errstate(invalid="ignore"):
                 step = float(np.diff(self._numbers(self.axis.ranks.lowest)).min())
-            if (high - low) / 1000 < step < (high - low) / 12:
+            if self.scale.name == "linear" and (high - low) / 1000 < step < (high - low) / 12:
+                # Rounded values need cells of whole steps, or some would hold one value more.
                 width = step * np.ceil((high - low) / wanted / step)
                 even = np.arange(low - step / 2, high + width, width)
                 even = np.unique(np.clip(even, *self.inner))
