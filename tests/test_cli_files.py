@@ -204,7 +204,7 @@ REFUSED = {
     "b, line 2: column 'body_mass' has '1.2 g'": text(number="{} mg".format).replace(
         "1200.5 mg", "1.2 g"
     ),
-    "serial dates": text(date="45%j"),
+    "the numbers in b are a spreadsheet's serial dates": text(date="45%j"),
     "b, line 14: the row has 2 fields": CLEAN + "Biscoe,12",
     "b, line 14: the row has 5 fields": CLEAN + "Biscoe,12,5,1,2024-01-01\n",
     "b, line 3: a quote is opened": CLEAN.replace("Biscoe", '"Biscoe', 1),

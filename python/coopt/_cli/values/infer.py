@@ -59,7 +59,11 @@ def _refuse_strays(
             word = _as_text(part).filter(stray).head(1)
             remedy = "Correct it, name it with --missing, or pass --categorical for the column."
             if kind == "number" and looks_like_date(word).any():
-                remedy = "If the numbers are a spreadsheet's serial dates, format them as dates."
+                numeric = next(p for p, own in zip(parts, parsed, strict=True) if own.count())
+                remedy = (
+                    f"If the numbers in {numeric.source.title} are a spreadsheet's serial dates, "
+                    "format them as dates."
+                )
             raise UserError(f"{part.first(stray)}, which is not a {kind}{more}. {remedy}")
 
 
