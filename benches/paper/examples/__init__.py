@@ -1,0 +1,1 @@
+"""One module for each experiment. Its `run` draws figures, and returns tables by name."""
