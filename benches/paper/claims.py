@@ -40,6 +40,14 @@ def proportion(successes):
     return Estimate(test.statistic, *test.proportion_ci())
 
 
+def difference(a, b):
+    """Of two independent proportions, by Newcombe's rule, which holds up at 0 and 1."""
+    value = a.value - b.value
+    below = np.hypot(a.value - a.low, b.high - b.value)
+    above = np.hypot(a.high - a.value, b.value - b.low)
+    return Estimate(value, value - below, value + above)
+
+
 def verdict(estimate, least, most):
     """Whether the whole interval is inside the claimed range, outside it, or neither."""
     if estimate.high < least or estimate.low > most:

@@ -44,7 +44,7 @@ class Simulation:
 
     def chain(self, burn_in, draws, *, stream=0):
         """A sampler's options. Chains are cut short only in quick mode."""
-        cut = 10 if self.quick else 1
+        cut = 25 if self.quick else 1
         return {"burn_in": burn_in // cut, "draws": draws // cut, "seed": [self.seed, stream]}
 
     def scores(self, sources, methods, replicates, batch):

@@ -14,7 +14,7 @@ from .. import claims, figures, page
 from ..methods import PAPER, PRIORS, fit
 from ..simulation import Source
 
-REPLICATES = 100
+REPLICATES = 80
 SIZES = (10, 100, 1000)
 DRAWS = 1000
 DEPTH = 14

@@ -38,17 +38,17 @@ def run(simulation, _images):
         [source.name, f"{source.n:,}", *(f"{k} of {len(hits)}" for k in hits.sum(axis=0).flat)]
         for source, hits in found.items()
     ]
-    right = {source: hits[:, PRIORS.index(PAPER), 0] for source, hits in found.items()}
+    right = {at: claims.proportion(hits[:, PRIORS.index(PAPER), 0]) for at, hits in found.items()}
     verdicts = [
         (
             f"Recovered with about {at.n:,} rows",
             f"{at.name}: share of true trees",
-            claims.proportion(right[at]),
+            right[at],
             RECOVERED,
         )
         for at in (independent, large[1])
     ]
-    harder = claims.mean(right[markov].astype(int) - right[independent])
+    harder = claims.difference(right[markov], right[independent])
     quantity = f"share at {markov.n}: Markov less independent"
     verdicts.append(("Correlation makes recovery harder", quantity, harder, claims.LOWER))
     return {
@@ -59,14 +59,16 @@ def run(simulation, _images):
 
 
 def _depth_check(simulation, checked):
+    # Fits to the full depth would take most of quick mode's time.
+    checked = checked[:1] if simulation.quick else checked
     depth = DEPTHS["independent"]
     effects = simulation.measure(
         checked, partial(_depth_effect, depth), CHECKED_REPLICATES, batch=1
     )
     change, same_tree = np.concatenate(list(effects.values())).T
     return (
-        f"The co-OPT has the paper's depth of {PAPER_DEPTH} on Markov predictors, and depth {depth} "
-        f"on independent ones, to save time. When {len(change)} of those data sets were fitted "
-        f"again to depth {PAPER_DEPTH}, the log Bayes factor moved by at most {change.max():.3f}, "
-        f"and the hMAP tree was the same in {same_tree.sum():.0f}."
+        f"The co-OPT has the paper's depth of {PAPER_DEPTH} on Markov predictors, and depth "
+        f"{depth} on independent ones, to save time. When {len(change)} of those data sets were "
+        f"fitted again to depth {PAPER_DEPTH}, the log Bayes factor moved by at most "
+        f"{change.max():.3f}, and the hMAP tree was the same in {same_tree.sum():.0f}."
     )

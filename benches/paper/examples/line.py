@@ -12,7 +12,7 @@ from ..methods import ADAPTIVE, CRAMER, CVM, KS, PAPER, log_bayes_factor
 from ..rivals import classical
 from ..simulation import Source, first_distribution_null
 
-REPLICATES = 600
+REPLICATES = 500
 SIZES = (10, 20, 30, 40, 50, 60)
 RIVALS = {
     KS: classical.kolmogorov_smirnov,

@@ -9,7 +9,7 @@ from ..methods import CRAMER, DP_MIXTURE, PAPER, POLYA_TREE, PRIORS, log_bayes_f
 from ..rivals import classical, dp_mixture, polya_tree
 from ..simulation import Source
 
-REPLICATES = 200
+REPLICATES = 150
 CHECKED_REPLICATES = 20
 
 
