@@ -2,7 +2,6 @@
 
 from typing import Any, Literal
 
-
 from . import priors
 from ._checks import core_seed, generator, whole_number
 from ._engine.fitting import Request, fit_in_memory, fit_nothing
@@ -140,7 +139,7 @@ def fit(
     --------
     >>> posterior = coopt.fit([0.11, 0.23, 0.37], [0.62, 0.85, 0.9], space=[coopt.Interval(0, 1)])
     >>> round(posterior.coupling_probability, 3)
-    0.086
+    0.141
     """
     runner = Runner(threads, progress, executor)
     request = Request(

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+DURATION_UNITS: dict[Any, str] = {"D": "days", "h": "hours", "m": "minutes", "s": "seconds"}
+
 
 def printable(value: object) -> str:
     """Text that cannot move a terminal's cursor or break a line."""
@@ -20,10 +22,13 @@ def number(value: Any, resolution: float = 0.0) -> str:
     """A value in full, or in enough digits to place it within a hundredth of `resolution`."""
     if isinstance(value, np.datetime64):
         return str(np.datetime_as_string(value, unit="auto")).replace("T", " ")
-    if isinstance(value, np.timedelta64):
-        for unit in ("D", "h", "m", "s", "ms", "us"):
-            if value.astype(f"m8[{unit}]") == value:
-                return str(value.astype(f"m8[{unit}]"))
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] not in "YM":
+        unit: Any = next((u for u in DURATION_UNITS if abs(value) >= np.timedelta64(1, u)), "s")
+        exact = (u for u in DURATION_UNITS if value.astype(f"m8[{u}]") == value)
+        whole = next(exact, None)
+        if whole in ("D", "h", "m") and abs(value / np.timedelta64(1, whole)) < 1e4:
+            unit = whole
+        return f"{value / np.timedelta64(1, unit):.10g} {DURATION_UNITS[unit]}"
     if not isinstance(value, float):
         return printable(value)
     if resolution > 0 and value != 0 and math.isfinite(value):

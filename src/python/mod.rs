@@ -1,5 +1,6 @@
 //! The module `coopt._core`. It converts and delegates; `_core.pyi` gives its types.
 
+mod arrays;
 mod posterior;
 mod problem;
 mod run;

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
+use super::arrays::Slice;
 use super::posterior::Posterior;
 use super::run::Run;
 use super::space::{Grid, Rows};
@@ -45,7 +46,7 @@ impl Problem {
         recursions: Vec<Recursion>,
         sizes: Vec<u64>,
         rows: &Rows,
-        joint: Option<PyReadonlyArray1<'_, f64>>,
+        joint: Option<Slice<'_, f64>>,
     ) -> PyResult<Self> {
         let grid = |(grid, weight, horizon, max_depth): (PyRef<'_, Grid>, _, _, _)| crate::Grid {
             rules: grid.0.clone(),
@@ -57,7 +58,7 @@ impl Problem {
         let grids = grids.into_iter().map(grid).collect();
         let mut problem = crate::Problem::new(grids, Model { recursions, sizes }, rows.0.clone())?;
         if let Some(masses) = joint {
-            problem = problem.with_joint_base(masses.as_slice()?, &Default::default())?;
+            problem = problem.with_joint_base(&masses, &Default::default())?;
         }
         Ok(Self(Arc::new(problem)))
     }
@@ -83,11 +84,12 @@ impl Problem {
 
     fn solve_counts(
         &self,
-        entries: PyReadonlyArray1<'_, u64>,
+        py: Python<'_>,
+        entries: Slice<'_, u64>,
         total_rows: usize,
         run: Run,
     ) -> PyResult<Posterior> {
-        let (py, entries) = (entries.py(), entries.as_slice()?.as_chunks().0);
+        let entries = entries.as_chunks().0;
         run.work(py, |control| self.0.solve_counts(entries, total_rows, control)).map(Posterior)
     }
 

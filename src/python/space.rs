@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1};
+use numpy::{PyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 
+use super::arrays::Slice;
 use super::run::Run;
 use crate::memory::collected;
 use crate::{Bins, Rule, Scheme};
 
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
+type Floats<'py> = Slice<'py, f64>;
 
 #[derive(FromPyObject)]
 pub enum BinsOut<'py> {
@@ -19,13 +20,14 @@ pub enum BinsOut<'py> {
 
 #[pyfunction]
 pub fn bin_by_halving(
+    py: Python<'_>,
     values: Floats<'_>,
     span: (f64, f64),
     levels: u32,
     out: BinsOut<'_>,
     run: Run,
 ) -> PyResult<bool> {
-    let (py, values) = (values.py(), values.as_slice()?);
+    let values = &*values;
     match out {
         BinsOut::Narrow(mut out) => {
             let out = out.as_slice_mut()?;
@@ -44,12 +46,13 @@ pub fn bin_by_halving(
 
 #[pyfunction]
 pub fn bin_by_edges(
+    py: Python<'_>,
     values: Floats<'_>,
     edges: Floats<'_>,
     out: BinsOut<'_>,
     run: Run,
 ) -> PyResult<()> {
-    let (py, values, edges) = (values.py(), values.as_slice()?, edges.as_slice()?);
+    let (values, edges) = (&*values, &*edges);
     match out {
         BinsOut::Narrow(mut out) => {
             let out = out.as_slice_mut()?;
@@ -66,24 +69,22 @@ pub fn bin_by_edges(
 
 #[pyfunction]
 pub fn roundest_between<'py>(
+    py: Python<'py>,
     below: Floats<'py>,
     above: Floats<'py>,
-) -> PyResult<Bound<'py, PyArray1<f64>>> {
-    let pairs = below.as_slice()?.iter().zip(above.as_slice()?);
-    Ok(PyArray1::from_iter(
-        below.py(),
-        pairs.map(|(&below, &above)| crate::roundest_between(below, above)),
-    ))
+) -> Bound<'py, PyArray1<f64>> {
+    let pairs = below.iter().zip(&*above);
+    PyArray1::from_iter(py, pairs.map(|(&below, &above)| crate::roundest_between(below, above)))
 }
 
 #[derive(FromPyObject)]
 enum BinsIn<'py> {
-    Narrow(PyReadonlyArray1<'py, u16>),
-    Wide(PyReadonlyArray1<'py, u32>),
+    Narrow(Slice<'py, u16>),
+    Wide(Slice<'py, u32>),
 }
 
-fn copied<T: numpy::Element + Copy>(array: &PyReadonlyArray1<'_, T>) -> PyResult<Vec<T>> {
-    Ok(collected(array.as_slice()?.iter().copied())?)
+fn copied<T: numpy::Element + Copy>(array: &Slice<'_, T>) -> PyResult<Vec<T>> {
+    Ok(collected(array.iter().copied())?)
 }
 
 #[pyclass(frozen, module = "coopt._core")]
@@ -94,8 +95,8 @@ impl Rows {
     #[new]
     fn new(
         columns: Vec<BinsIn<'_>>,
-        labels: PyReadonlyArray1<'_, u16>,
-        weights: Option<PyReadonlyArray1<'_, u32>>,
+        labels: Slice<'_, u16>,
+        weights: Option<Slice<'_, u32>>,
         samples: usize,
     ) -> PyResult<Self> {
         let column = |bins: &BinsIn<'_>| match bins {
@@ -114,10 +115,10 @@ fn rule(recipe: &Bound<'_, PyAny>) -> PyResult<Rule> {
     recipe.py().check_signals()?;
     Ok(match recipe.get_item(0)?.extract()? {
         "halves" => Rule::halves(recipe.get_item(1)?.extract()?)?,
-        "unordered" => Rule::unordered(recipe.extract::<(Tag, Floats)>()?.1.as_slice()?),
+        "unordered" => Rule::unordered(&recipe.extract::<(Tag, Floats)>()?.1),
         "ordered" => {
             let (_, masses, levels): (Tag, Floats, usize) = recipe.extract()?;
-            Rule::ordered(masses.as_slice()?, levels)
+            Rule::ordered(&masses, levels)
         }
         _ => {
             let (_, (first, tail, folded, by_value), few, counts, values, missing, levels): (
@@ -130,7 +131,7 @@ fn rule(recipe: &Bound<'_, PyAny>) -> PyResult<Rule> {
                 _,
             ) = recipe.extract()?;
             let scheme = Scheme { first, tail, folded, by_value, few };
-            scheme.rule(counts.as_slice()?, values.as_slice()?, missing, levels)
+            scheme.rule(&counts, &values, missing, levels)
         }
     })
 }

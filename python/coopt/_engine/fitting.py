@@ -8,7 +8,8 @@ from .._input.samples import Samples, check_sizes, read_samples
 from .._run import Runner
 from .._space.adaptive import adaptive_design
 from .._space.layout import Design
-from .._space.paper import paper_design, stated_design, warn_of_rounding
+from .._space.paper import paper_design, stated_design
+from .._space.rounding import warn_of_rounding
 from .._space.types import Space, stated_spaces
 from .._types import Name
 from .lookahead import look_ahead
@@ -77,12 +78,12 @@ class Request:
         depth = max(grid.max_depth for grid in model.grids)
         if not model.exact:
             notes.append(
-                f"Approximate: the tree was grown by lookahead, {max(g.horizon for g in model.grids)} "
+                f"Approximate: the tree was grown by lookahead, "
+                f"{max(g.horizon for g in model.grids)} "
                 f"levels at a time, to a depth of at most {depth}."
             )
-        elif not self.adaptive and self.prior.max_depth is None and depth < PAPER_DEPTH:
-            if len(model.grids[0].core.costs(1, 1, 1, depth + 1)) > depth + 1:
-                notes.append(f"The depth is {depth}, since {PAPER_DEPTH} is over the work budget.")
+        elif not self.adaptive and self.prior.max_depth is None and depth < _deepest(model):
+            notes.append(f"The depth is {depth}, since {_deepest(model)} is over the work budget.")
         threads, progress = self.runner.threads, self.runner.progress
         return Fitted(
             model,
@@ -94,6 +95,11 @@ class Request:
             threads,
             progress,
         )
+
+
+def _deepest(model: Model) -> int:
+    """The paper's default depth, or less if every column is down to single values by then."""
+    return len(model.grids[0].core.costs(1, 1, 1, PAPER_DEPTH)) - 1
 
 
 def fit_in_memory(data: tuple[Any, ...], request: Request) -> Fitted:

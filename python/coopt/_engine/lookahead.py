@@ -1,5 +1,6 @@
 """Drives a lookahead: the root of every grid, then the subtrees of the likeliest grid."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from .. import _core
@@ -24,28 +25,25 @@ def _frontier(steps: Steps) -> list[Path]:
 
 
 def look_ahead(model: Model, problem: _core.Problem, runner: Runner) -> Steps:
-    def grow(nodes: list[tuple[int, Path]], deep: bool, title: str) -> Steps:
-        if runner.executor is not None:
-            tasks = [(model, runner.threads, grid, path, deep) for grid, path in nodes]
-            with runner.bar(title) as report:
-                results = enumerate(runner.map(_grow_elsewhere, tasks), 1)
-                return [
-                    step
-                    for done, steps in results
-                    if not report(done / len(tasks))
-                    for step in steps
-                ]  # type: ignore[func-returns-value]
-        with runner.stage(title) as run:
-            return [step for grid, path in nodes for step in _grow(problem, grid, path, run, deep)]
+    def grow(nodes: list[tuple[int, Path]], deep: bool) -> Steps:
+        steps: Steps = []
+        with runner.bar("Looking ahead") as report:
+            if runner.executor is None:
+                run = (runner.workers, lambda _: report(0.0))
+                results: Iterator[Steps] = (_grow(problem, *node, run, deep) for node in nodes)
+            else:
+                tasks = [(model, runner.threads, *node, deep) for node in nodes]
+                results = runner.map(_grow_elsewhere, tasks)
+            for done, more in enumerate(results, 1):
+                steps += more
+                report(done / len(nodes))
+        return steps
 
-    roots = grow([(grid, ()) for grid in range(len(model.grids))], False, "Fitting")
+    roots = grow([(grid, ()) for grid in range(len(model.grids))], deep=False)
     best = problem.assemble(roots).likeliest_grid()
-    children = grow([(best, path) for path in _frontier([roots[best]])], False, "Looking ahead")
-    return (
-        roots
-        + children
-        + grow([(best, path) for path in _frontier(children)], True, "Looking ahead")
-    )
+    # One more level first, so that there are enough subtrees to spread.
+    children = grow([(best, path) for path in _frontier([roots[best]])], deep=False)
+    return roots + children + grow([(best, path) for path in _frontier(children)], deep=True)
 
 
 def at_horizon(model: Model) -> Model:

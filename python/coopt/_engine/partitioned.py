@@ -14,8 +14,10 @@ from .._checks import optional
 from .._input.columns import Column, pool
 from .._input.samples import Samples, check_sizes, names_a_column, read_samples, split_names
 from .._run import INLINE
+from .._space.axes import bin_inside
 from .._space.layout import Binned, Layout
-from .._space.paper import bin_inside, total_log_base, warn_of_rounding
+from .._space.paper import total_log_base
+from .._space.rounding import warn_of_rounding
 from .._types import Array, Name
 from .fitting import Request
 from .lookahead import at_horizon
@@ -175,7 +177,8 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitte
     entries, log_base = counts[0].compute()
     if share < 1:
         samples.notes.append(
-            f"Cuts come from a label-blind subsample of {len(samples.labels):,} rows; all rows were "
+            f"Cuts come from a label-blind subsample of {len(samples.labels):,} rows; all rows "
+            "were "
             "counted. With no rows in memory, the p-value is Markov's bound, which is conservative."
         )
     else:

@@ -29,7 +29,9 @@ def checked_depth(max_depth: Any) -> int | None:
 
 def _numbers(name: str, value: Any, least: float, most: float) -> tuple[float, ...]:
     listed = (
-        isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1)
+        isinstance(value, Iterable)
+        and not isinstance(value, str)
+        and getattr(value, "shape", None) != ()
     )
     values = tuple(real_number(name, item, least, most) for item in (value if listed else [value]))
     if not values:

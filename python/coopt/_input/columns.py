@@ -42,7 +42,7 @@ class Column:
             return bool(np.isnan(self.values.min()))
         return bool(self.missing().any())
 
-    def take(self, rows: Array) -> "Column":
+    def take(self, rows: Array | slice) -> "Column":
         return Column(self.kind, self.values[rows], self.levels)
 
     def item(self, row: int) -> Any:

@@ -126,10 +126,8 @@ def check_sizes(names: tuple[Name, ...], sizes: tuple[int, ...], least: int) -> 
 
 
 def names_a_column(argument: Any) -> bool:
-    return (
-        isinstance(argument, Hashable)
-        and not hasattr(argument, "__len__")
-        or isinstance(argument, str)
+    return (isinstance(argument, Hashable) and not hasattr(argument, "__len__")) or isinstance(
+        argument, str
     )
 
 
@@ -144,7 +142,8 @@ def _take_column(table: Table, argument: Any, what: str) -> tuple[Table, Column]
         return table, column
     if argument not in table.columns:
         raise ValueError(
-            f"{what}={argument!r} is not a column. Choose from {listing(map(repr, table.columns), 12)}."
+            f"{what}={argument!r} is not a column. "
+            f"Choose from {listing(map(repr, table.columns), 12)}."
         )
     rest = {name: column for name, column in table.columns.items() if name != argument}
     return Table(rest, table.named), table.columns[argument]
@@ -159,11 +158,11 @@ def _take_weights(tables: list[Table], weights: Any) -> tuple[list[Table], Array
     if (
         not hasattr(each, "__len__")
         or len(each) != len(tables)
-        or np.isscalar(each[0])
-        and each is weights
+        or (np.isscalar(each[0]) and each is weights)
     ):
         raise ValueError(
-            f"weights must be a column name, or a list of {len(tables)} arrays, one for each sample."
+            f"weights must be a column name, or a list of {len(tables)} arrays, "
+            "one for each sample."
         )
     taken = [_take_column(table, own, "weights") for table, own in zip(tables, each, strict=True)]
     column = pool([column for _, column in taken], "weights").as_number()

@@ -105,7 +105,10 @@ class BasePosterior:
             )
 
     def _hmap(self) -> Forest:
-        return Forest.from_core(self._fitted.core.hmap(self._fitted.runner().plain()))
+        forest = Forest.from_core(self._fitted.core.hmap(self._fitted.runner().plain()))
+        # The core follows the likeliest grid and component, but the root's odds are of them all.
+        forest.probability[0] = self._whole
+        return forest.select(np.arange(1)) if self._whole >= 0.5 else forest
 
     @cached_property
     def _survey(self) -> Forest:

@@ -83,7 +83,7 @@ class Comparison:
             metric: {
                 "mean": distances.mean(metric),
                 "interval": list(distances.interval(metric=metric)),
-            }  # type: ignore[arg-type]
+            }
             for metric in ("l1", "hellinger2")
         }
         return {
@@ -151,7 +151,8 @@ class Comparison:
             else "large"
         )
         farthest = ", the two farthest apart" if len(labels) > 2 else ""
-        return f"{word}: about {percent(mean / 2)} of {first} would have to move to match {second}{farthest} ({figures})"
+        moved = f"about {percent(mean / 2)} of {first} would have to move to match {second}"
+        return f"{word}: {moved}{farthest} ({figures})"
 
     def _facts(self) -> dict[str, str]:
         facts = {"Samples": self.posterior._sizes_text(), "Size": self._size_text()}

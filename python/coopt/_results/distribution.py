@@ -45,7 +45,7 @@ def relative_density(forest: Forest, sample: int, points: Binned) -> Floats:
     while len(moving := np.flatnonzero(~forest.is_leaf[nodes])):
         wanted = nodes[moving] << 33 | bins[moving, split_on[nodes[moving]]]
         nodes[moving] = children[np.searchsorted(keys, wanted, "right") - 1]
-    return forest.mass[nodes, sample] / np.maximum(forest.base[nodes], 1e-300)  # type: ignore[no-any-return]
+    return np.asarray(forest.mass[nodes, sample] / np.maximum(forest.base[nodes], 1e-300))
 
 
 class Distribution:

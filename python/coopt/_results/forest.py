@@ -58,7 +58,7 @@ class Forest:
 
     @cached_property
     def is_leaf(self) -> Mask:
-        return np.bincount(self.parent + 1, minlength=len(self) + 1)[1:] == 0
+        return np.asarray(np.bincount(self.parent + 1, minlength=len(self) + 1)[1:] == 0)
 
     def ancestry(self, nodes: Array) -> Iterator[tuple[Array, Array]]:
         """From the nodes up: the places in `nodes` not yet at a root, and where they stand."""
@@ -88,7 +88,7 @@ class Forest:
         box: Box = {}
         while self.parent[node] >= 0:
             column = int(self.column[node])
-            box[column] = box.pop(column, None) or self.runs(node, fitted)
+            box[column] = box.pop(column, ()) or self.runs(node, fitted)
             node = self.parent[node]
         return dict(reversed(box.items()))
 
@@ -102,4 +102,4 @@ class Forest:
 def deviance(observed: Array, expected: Floats) -> Floats:
     """Half the Poisson deviance, summed over the last axis: the evidence that counts hold."""
     ratio = np.maximum(observed, 1e-100) / np.maximum(expected, 1e-100)
-    return (observed * np.log(ratio) - observed + expected).sum(axis=-1)  # type: ignore[no-any-return]
+    return np.asarray((observed * np.log(ratio) - observed + expected).sum(axis=-1))

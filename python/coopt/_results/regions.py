@@ -101,7 +101,8 @@ class Region:
         return "{:+.2f} ({:+.2f} to {:+.2f})".format(self.log_ratio, *self.interval)
 
     def __repr__(self) -> str:
-        return f"{self.rule}: {self._held()}; log ratio {self._ratio()}, probability {self.probability:.2f}"
+        figures = f"log ratio {self._ratio()}, probability {self.probability:.2f}"
+        return f"{self.rule}: {self._held()}; {figures}"
 
 
 class Regions(Sequence[Region]):
@@ -157,4 +158,5 @@ class Regions(Sequence[Region]):
             [f"{n}. {r.rule}", *held(r), r._ratio(), f"{r.probability:.2f}"]
             for n, r in enumerate(self, 1)
         ]
-        return table(["region", *header, "log ratio (95%)", "probability"], rows)
+        ratio = "log ratio" if len(self._samples) < 3 else "log of highest over lowest share"
+        return table(["region", *header, f"{ratio} (95%)", "probability"], rows)

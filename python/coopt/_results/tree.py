@@ -84,7 +84,7 @@ class Tree:
         """What a node adds to its parent's rule."""
         if node == 0:
             return "all rows"
-        axis = self._fitted.layout.axes[self._forest.column[node]]
+        axis = self._fitted.layout.axes[int(self._forest.column[node])]
         return axis.describe(self._forest.runs(node, self._fitted))
 
     def _shown(self, most: int) -> Array:

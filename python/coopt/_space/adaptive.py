@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
 from .._input.columns import Column
 from .._input.samples import Samples
-from .._run import Runner
+from .._run import INLINE, Runner
 from .._text import column_label, listing
 from .._types import Array, Floats, Name
-from .axes import Axis, LevelAxis
+from .axes import Axis, LevelAxis, bin_inside, check_complete
+from .build import build_axis
 from .layout import BRIEF_ROWS, Binned, Design, Layout, Recipe
-from .paper import bin_inside, build_axis, check_complete
 from .ranked import RankAxis, rank
 from .types import Categories, ColumnSpace, Interval, Ordinal
 
@@ -71,7 +70,8 @@ def adaptive_design(
         "Missing values count as a value of their own in": [a.label for a in axes if a.has_missing],
     }
     samples.notes += [f"{note} {listing(labels)}." for note, labels in notes.items() if labels]
-    levels, grids = _levels(len(axes), max_depth), []
+    levels = _levels(len(axes), max_depth)
+    grids: list[tuple[tuple[Recipe, ...], float]] = []
     for scheme, weight in SCHEMES:
         recipes: list[Recipe] = []
         for axis, counts, places in used:
@@ -120,13 +120,15 @@ def _axis(
     if space is not None:
         _check_stated_range(name, column, space)
     ranks = rank(column.values, weights, RESOLUTION)
-    edges, places = ranks.lowest[1:], ranks.lowest
-    if places.dtype == np.float64:
-        edges = _core.roundest_between(ranks.highest[:-1], edges)
-    else:
+    places = ranks.lowest
+    if places.dtype != np.float64:
         places = places.astype(np.int64) if column.kind == "time" else places
         places = (places.astype(object) - int(places[len(places) // 2])).astype(np.float64)
-    return RankAxis(name, len(places), has_missing, ranks, edges), ranks.counts, places
+    return (
+        RankAxis(name, len(places), has_missing, ranks, ranks.round_edges()),
+        ranks.counts,
+        places,
+    )
 
 
 def _level_axis(
@@ -141,7 +143,7 @@ def _level_axis(
         if len(levels) > FEW_LEVELS:
             levels = tuple(sorted(levels, key=lambda level: -rows[level]))
     axis = LevelAxis(name, len(levels), has_missing, levels, isinstance(space, Ordinal))
-    bin_inside(axis, column, (0, None))
+    bin_inside(axis, column, INLINE)
     counts = np.array([rows.get(level, 0) for level in levels], np.float64)
     return axis, counts, np.arange(len(levels), dtype=np.float64)
 
@@ -153,4 +155,4 @@ def _check_stated_range(name: Name, column: Column, space: ColumnSpace) -> None:
             f"{column_label(name)} holds text, so its space must be Categories or Ordinal."
         )
     if isinstance(space, Interval):
-        bin_inside(build_axis(name, space, None, 0, None)[0], column, (0, None))
+        bin_inside(build_axis(name, space, None, 0, None)[0], column, INLINE)

@@ -124,7 +124,7 @@ class LevelAxis(Axis):
     def log_base(self, column: Column, bins: Array) -> Floats:
         assert self.masses is not None
         with np.errstate(divide="ignore"):
-            return np.log(self.masses)[bins]  # type: ignore[no-any-return]
+            return np.log(self.masses)[bins]
 
     def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Array:
         assert self.masses is not None
@@ -137,4 +137,23 @@ def draw_bins(masses: Floats, start: Array, stop: Array, rng: np.random.Generato
     """One bin within each run, in proportion to `masses`."""
     below = np.concatenate([[0.0], np.cumsum(masses)])
     places = np.searchsorted(below, rng.uniform(below[start], below[stop]), side="right") - 1
-    return np.clip(places, start, stop - 1)  # type: ignore[no-any-return]
+    return np.clip(places, start, stop - 1)
+
+
+def check_complete(column: Column, name: Name) -> None:
+    if column.has_missing():
+        raise ValueError(
+            f"{column_label(name)} has missing values (NaN or None), which this analysis does not "
+            "take. Pass nan_policy='omit' to leave those rows out. With two samples or more, "
+            "coopt.compare can keep them as a value of their own."
+        )
+
+
+def bin_inside(axis: Axis, column: Column, run: Run) -> Array:
+    bins, outside = axis.bin(column, run)
+    if outside is not None:
+        raise ValueError(
+            f"{axis.label} has {int(outside.sum()):,} of its values outside its space, such as "
+            f"{column.item(int(np.argmax(outside)))!r}. Widen the space, or drop those rows."
+        )
+    return bins

@@ -20,15 +20,15 @@ SECOND = np.timedelta64(1, "s")
 def offsets(values: Array, origin: Any) -> Floats:
     """Values as floats: times in seconds from `origin`, and huge integers in units from it."""
     if origin is None:
-        return np.ascontiguousarray(values, dtype=np.float64)
+        return values.astype(np.float64, copy=False)
     if values.dtype.kind in "Mm":
-        return (values - origin) / SECOND  # type: ignore[no-any-return]
+        return np.asarray((values - origin) / SECOND)
     return np.array([np.nan if v is None else v - origin for v in values.tolist()], np.float64)
 
 
 def from_offsets(numbers: Floats, origin: Any) -> Array:
     if isinstance(origin, np.datetime64 | np.timedelta64):
-        return origin + np.round(numbers * 1e6).astype("m8[us]")
+        return np.asarray(origin + np.round(numbers * 1e6).astype("m8[us]"))
     return numbers if origin is None else np.array([origin + round(n) for n in numbers], object)
 
 

@@ -89,7 +89,7 @@ class JointBase:
             raise ValueError(
                 "base is no distribution: pdf must give each row a number of 0 or more."
             )
-        return logs - np.log(self.within)  # type: ignore[no-any-return]
+        return np.asarray(logs - np.log(self.within))
 
     def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Floats:
         start, stop = start.astype(np.float64), stop.astype(np.float64)

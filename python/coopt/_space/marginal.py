@@ -67,4 +67,4 @@ class Marginal:
             middle = (low + high) / 2
             under = self.cdf(np.sinh(middle)) < shares
             low, high = np.where(under, middle, low), np.where(under, high, middle)
-        return np.sinh(high)
+        return np.asarray(np.sinh(high))

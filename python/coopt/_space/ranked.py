@@ -24,6 +24,17 @@ class Ranks:
     highest: Array
     counts: Floats
 
+    def round_edges(self) -> Array:
+        """The plainest value that parts each bin from the one before, so that rules are short."""
+        below, above = self.highest[:-1], self.lowest[1:]
+        if above.dtype == np.float64:
+            return _core.roundest_between(below, above)
+        if above.dtype.kind in "Mm" and np.datetime_data(above.dtype)[0] not in "YM":
+            for unit in "us", "ms", "s", "m", "h", "D":
+                rounded = above.astype(f"{above.dtype.kind}8[{unit}]").astype(above.dtype)
+                above = np.where((below < rounded) & (rounded <= above), rounded, above)
+        return above
+
 
 @lru_cache(maxsize=8)
 def _ladder(rows: int, resolution: int) -> Array:
@@ -65,7 +76,7 @@ class RankAxis(RangeAxis):
     def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
         values, bins = self._comparable(column), empty_bins(len(column), self.bins + 1)
         if values.dtype == self.edges.dtype == np.float64:
-            _core.bin_by_edges(np.ascontiguousarray(values), self.edges, bins, run)
+            _core.bin_by_edges(values, self.edges, bins, run)
         else:
             present = ~column.missing()
             edges, values = self.edges, values[present]
@@ -120,7 +131,7 @@ class QuantileAxis(RankAxis):
         return number(self.edge(place), 10 * gap)
 
     def log_base(self, column: Column, bins: Array) -> Floats:
-        return np.log(self.masses / np.diff(self._ends()))[bins]  # type: ignore[no-any-return]
+        return np.log(self.masses / np.diff(self._ends()))[bins]
 
     def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Array:
         bins, ends = draw_bins(self.masses, start, stop, rng), self._ends()

@@ -1,15 +1,25 @@
-"""Finding the unit that values were rounded to."""
+"""Section 4.3 of the paper: cells finer than the rounding unit mistake ties for structure."""
+
+import math
 
 import numpy as np
 
+from .._checks import warn
+from .._input.samples import Samples
+from .._text import number
 from .._types import Floats
+from .halved import HalvedAxis
+from .layout import Layout
+
+# The rows of each sample that are looked at.
+GLIMPSE = 300
 
 
-def rounding_unit(values: Floats) -> float:
+def _rounding_unit(values: Floats) -> float:
     """The step of the lattice that the values lie on, or 0 if they have no ties or no lattice."""
-    gaps = np.diff(np.sort(values))
-    steps = gaps[gaps > 0]
-    if len(steps) in (0, np.count_nonzero(gaps == gaps)):
+    values.sort()
+    gaps = values[1:] - values[:-1]
+    if gaps.all() or not len(steps := gaps[np.isfinite(gaps) & (gaps > 0)]):
         return 0.0
     # The smallest gap is the unit itself in a dense sample, and a small multiple in a sparse one.
     for unit in steps.min() / np.arange(1, 11):
@@ -17,3 +27,21 @@ def rounding_unit(values: Floats) -> float:
         if multiples.max() < 1e6 and np.abs(multiples - np.round(multiples)).max() < 1e-3:
             return float(unit)
     return 0.0
+
+
+def warn_of_rounding(samples: Samples, layout: Layout, depth: int) -> None:
+    for axis in layout.axes:
+        if type(axis) is not HalvedAxis:
+            continue
+        parts = (p.take(slice(None, None, len(p) // GLIMPSE + 1)) for p in samples.parts[axis.name])
+        with np.errstate(all="ignore"):
+            unit = _rounding_unit(np.concatenate([axis.numbers(part) for part in parts]))
+        width = axis.span[1] - axis.span[0]
+        if unit > width / 2**depth * (1 + 1e-9):
+            note = (
+                f"{axis.label} is rounded to steps of {number(unit, unit)}, more coarsely than the "
+                f"finest cells ({width / 2**depth:.3g}), so its ties can pass for structure. Lower "
+                f"max_depth to {max(int(math.log2(width / unit)), 0)}, or give it an Ordinal space."
+            )
+            samples.notes.append(note)
+            warn(note)

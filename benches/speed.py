@@ -1,0 +1,235 @@
+"""Speed and memory, beside R's MRS and kerneltests' MMDAgg where those are installed."""
+
+import importlib.util
+import math
+import os
+import signal
+import subprocess
+import tempfile
+import threading
+import time
+
+import numpy as np
+from measure import (
+    best_time,
+    duration,
+    header,
+    in_fresh_process,
+    peak_megabytes,
+    row,
+    run_sections,
+    timed,
+)
+from scenarios import case_control, mixture, normal
+
+import coopt
+
+UNIT = coopt.Interval(0, 1)
+# Columns, rows in each sample, and depth.
+MRS_CASES = [
+    (2, 50, 10),
+    (2, 1000, 14),
+    (2, 500_000, 10),
+    (5, 1000, 10),
+    (5, 50_000, 10),
+    (8, 1000, 10),
+]
+MRS_CALL = """
+a <- commandArgs(TRUE); p <- as.integer(a[2]); n <- as.integer(a[3])
+X <- matrix(readBin(a[1], "double", 2 * n * p), ncol = p, byrow = TRUE)
+times <- c()
+while (sum(times) < 2) {
+  start <- Sys.time()
+  fit <- MRS::mrs(X, rep(1:2, each = n), cbind(rep(0, p), 1), K = as.integer(a[4]) - 1,
+    init_state = c(.5, .5, 0), gamma = 1e-200, delta = .5, eta = 1e-200, return_tree = FALSE)
+  times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
+}
+cat(min(times), format(fit$PostGlobNull, digits = 17))
+"""
+
+
+def betas(columns, rows):
+    return np.random.default_rng(1).beta(4, 6, (2, rows, columns))
+
+
+def fit_as_mrs(samples, depth, threads=2):
+    return coopt.fit(
+        *samples, space=UNIT, prior=coopt.priors.paper(rho=0, max_depth=depth), threads=threads
+    )
+
+
+def time_mrs(samples, depth):
+    """MRS's time and coupling probability, or None where R does not have it."""
+    with tempfile.TemporaryDirectory() as folder:
+        data, script = os.path.join(folder, "rows"), os.path.join(folder, "time.R")
+        samples.tofile(data)
+        with open(script, "w") as file:
+            file.write(MRS_CALL)
+        command = ["Rscript", script, data, *map(str, (samples.shape[2], samples.shape[1], depth))]
+        try:
+            return tuple(
+                map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
+            )
+        except (FileNotFoundError, subprocess.CalledProcessError):
+            return None
+
+
+def measure_fit(columns, rows, depth):
+    samples = betas(columns, rows)
+    before, coupling = peak_megabytes(), fit_as_mrs(samples, depth).coupling_probability
+    peak = peak_megabytes()
+    return best_time(lambda: fit_as_mrs(samples, depth)), coupling, peak, peak - before
+
+
+def against_mrs(quick):
+    header("columns", "rows", "depth", "coopt", "peak memory", "MRS", "ratio", "answers differ by")
+    for columns, rows, depth in MRS_CASES[: 1 if quick else None]:
+        ours, coupling, peak, _ = in_fresh_process(measure_fit, columns, rows, depth)
+        theirs, cells = time_mrs(betas(columns, rows), depth), ["not installed", "", ""]
+        if theirs is not None:
+            cells = [
+                duration(theirs[0]),
+                f"{theirs[0] / ours:.0f}x",
+                f"{abs(theirs[1] - coupling):.0e}",
+            ]
+        row(columns, f"{rows:,} + {rows:,}", depth, duration(ours), f"{peak:.0f} MB", *cells)
+
+
+def measure_many_rows(rows):
+    x, y = np.random.default_rng(2).standard_normal((2, rows // 2, 5))
+    y[:, 0] += 0.1
+    before, (seconds, result) = peak_megabytes(), timed(lambda: coopt.compare(x, y, threads=2))
+    printing = timed(lambda: str(result))[0]
+    return seconds, printing, peak_megabytes() - before, 2 * x.nbytes / 1e6
+
+
+def beyond_mrs(quick):
+    rng, scale = np.random.default_rng(3), 100 if quick else 1
+    table, pairs = case_control(rng, 500, markov=False), betas(2, 1000)
+    humps = mixture(rng, 0.5, normal(rng, 1000, [1, 1]), normal(rng, 1000, [-1, -1]))
+    example_7 = coopt.fit(
+        normal(rng, 1000, [0, 0], 2), humps, prior=coopt.priors.paper(max_depth=14)
+    )
+    densities = {
+        p: (coopt.fit_density(betas(p, 5000)[0], space=UNIT), betas(p, 100_000 // scale)[1])
+        for p in (2, 5)
+    }
+    jobs = {
+        "2^15 table, 500 + 500 rows, depth 10": lambda: coopt.fit(*table),
+        "the same with no cutoff": lambda: coopt.fit(
+            *table, prior=coopt.priors.paper(max_depth=15)
+        ),
+        "2 columns, 1,000 + 1,000 rows, depth 30": lambda: coopt.fit(
+            *pairs, prior=coopt.priors.paper(max_depth=30)
+        ),
+        "10,000 distance draws for Example 7": lambda: example_7.sample_distances(10_000),
+        "density at 100,000 points, 2 columns": lambda: densities[2][0].density(densities[2][1]),
+        "density at 100,000 points, 5 columns": lambda: densities[5][0].density(densities[5][1]),
+    }
+    header("job", "time")
+    for name, job in jobs.items():
+        row(name, duration(best_time(job, 2 / scale)))
+    print()
+    header("`compare`, 5 columns that differ", "time", "printing", "extra memory", "input")
+    for rows in 10**6 // scale, 10**7 // scale:
+        seconds, printing, extra, size = in_fresh_process(measure_many_rows, rows)
+        row(
+            f"{rows:,} rows",
+            duration(seconds),
+            duration(printing),
+            f"{extra:.0f} MB",
+            f"{size:.0f} MB",
+        )
+
+
+def against_mmdagg(quick):
+    header("columns", "rows", "coopt, 999 permutations", "MMDAgg", "ratio")
+    for columns, rows in [(2, 100), (5, 1000), (5, 5000)][: 1 if quick else None]:
+        x, y = np.random.default_rng(4).standard_normal((2, rows, columns))
+        ours = best_time(lambda x=x, y=y: coopt.compare(x, y, stop_early=False, threads=2))
+        cells = ["not installed", ""]
+        if importlib.util.find_spec("kt"):
+            import kt
+
+            theirs = best_time(lambda x=x, y=y: kt.two_sample(x, y, "mmdagg"))
+            cells = [duration(theirs), f"{theirs / ours:.1f}x"]
+        row(columns, f"{rows:,} + {rows:,}", duration(ours), *cells)
+
+
+def scaling(quick):
+    scale = 100 if quick else 1
+    header("job", "1 thread", "2 threads", "ratio")
+    wide, long, pair = (
+        betas(4 if quick else 8, 1000),
+        betas(5, 500_000 // scale),
+        betas(5, 5000 // scale),
+    )
+    jobs = {
+        "`fit`, 8 columns, 1,000 + 1,000 rows": lambda threads: fit_as_mrs(wide, 10, threads),
+        "`fit`, 5 columns, 500,000 + 500,000 rows": lambda threads: fit_as_mrs(long, 10, threads),
+        "`compare`, 5 columns, 5,000 + 5,000 rows": lambda threads: coopt.compare(
+            *pair, stop_early=False, threads=threads
+        ),
+    }
+    for name, job in jobs.items():
+        one, two = (best_time(lambda t=t, job=job: job(t), 3 / scale) for t in (1, 2))
+        row(name, duration(one), duration(two), f"{one / two:.2f}x")
+    print()
+    header("`fit`, 5 columns, depth 10", "time", "extra memory")
+    for rows in [500] if quick else [50_000, 500_000, 5_000_000]:
+        seconds, _, _, extra = in_fresh_process(measure_fit, 5, rows, 10)
+        row(f"{rows:,} + {rows:,} rows", duration(seconds), f"{extra:.0f} MB")
+
+
+def edge_cost(quick):
+    """An edge is one node above the cutoff and one column. Its floor is on one thread too."""
+    columns, depth = 4 if quick else 8, 10
+    nodes = [math.comb(level + columns - 1, level) * 2**level for level in range(depth + 1)]
+    edges = columns * sum(nodes[:-1])
+    held = 8 * sum(nodes) + 16 * sum(nodes[:-1])
+    samples, small = (
+        np.random.default_rng(5).random((2, 1000, columns)),
+        -np.random.default_rng(5).random(2000),
+    )
+    header("8 columns, depth 10, 1 thread", "ns an edge")
+    costs = {
+        "whole fit, Beta(4, 6) rows": best_time(lambda: fit_as_mrs(betas(columns, 1000), depth, 1)),
+        "whole fit, uniform rows (nearly every node is occupied)": best_time(
+            lambda: fit_as_mrs(samples, depth, 1)
+        ),
+        "floor: two `exp` of NumPy's, in cache": best_time(lambda: np.exp(small), 0.1)
+        / 1000
+        * edges,
+        "floor: writing the tables once to fresh memory, and reading them once": best_time(
+            lambda: np.ones(held // 8).max()
+        ),
+    }
+    for name, seconds in costs.items():
+        row(name, f"{seconds / edges * 1e9:.1f}")
+
+
+def interrupts(quick):
+    x, y = np.random.default_rng(6).random((2, 2000 if quick else 2_000_000, 12))
+    deep = coopt.fit(x[:500, :3], y[:500, :3], prior=coopt.priors.paper(gamma=0, max_depth=12))
+    jobs = {
+        "permuting": lambda: coopt.compare(x[:5000], y[:5000], n_resamples=10**9, stop_early=False),
+        "drawing": lambda: deep.sample_distances(10**7),
+        "counting 4 million rows": lambda: coopt.fit(x, y, prior=coopt.priors.paper(max_depth=8)),
+        "`compare` on 4 million rows": lambda: coopt.compare(x, y, stop_early=False),
+    }
+    header("Ctrl-C while", "longest wait of 5")
+    for name, job in list(jobs.items())[: 1 if quick else None]:
+        waits = []
+        for delay in 0.1, 0.5, 0.9, 1.7, 3.1:
+            delay, start = delay / (10 if quick else 1), time.perf_counter()
+            threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
+            try:
+                job()
+            except KeyboardInterrupt:
+                waits.append(time.perf_counter() - start - delay)
+        row(name, duration(max(waits)))
+
+
+if __name__ == "__main__":
+    sections = (against_mrs, beyond_mrs, against_mmdagg, scaling, edge_cost, interrupts)
+    run_sections(__doc__, {section.__name__: section for section in sections})

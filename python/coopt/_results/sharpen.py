@@ -1,0 +1,102 @@
+"""Fits a region's bounds to the rows, more finely than any grid does."""
+
+import math
+
+import numpy as np
+
+from .._engine.model import Fitted
+from .._space.layout import Box, in_runs
+from .._types import Array, Floats, Mask, Runs
+from .forest import deviance
+
+# In nats: what a rule must gain for each bound that it states, as the price of searching for it.
+BOUND_PRICE = 1.5
+
+
+def count_bounds(runs: Runs, size: int) -> int:
+    return max(sum((start > 0) + (stop < size) for start, stop in runs), 1)
+
+
+class Sharpener:
+    """Moves a region's bounds off the grid, to where the rows show the most evidence."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        self.rows, self.axes = fitted.model.rows, fitted.layout.axes
+        self.shares = np.array(fitted.model.sizes) / sum(fitted.model.sizes)
+        self.claimed = np.zeros(len(self.rows), bool)
+
+    def inside(self, box: Box) -> Mask:
+        inside = np.ones(len(self.rows), bool)
+        for column, runs in box.items():
+            inside &= in_runs(self.rows.bins[column], runs)
+        return inside
+
+    def claim(self, box: Box) -> None:
+        self.claimed |= self.inside(box)
+
+    def evidence(self, counts: Array) -> Floats:
+        return deviance(counts, counts.sum(axis=-1, keepdims=True) * self.shares)
+
+    def sharpen(self, box: Box, counts: Array) -> tuple[Box, Array, Floats]:
+        """The sharper box, with its observed and expected counts."""
+        for _ in range(3):
+            before = dict(box)
+            for column in reversed(before):
+                rest = {other: runs for other, runs in box.items() if other != column}
+                runs, counts = self.best_runs(column, box[column], self.inside(rest), counts)
+                box = rest if runs == ((0, self.axes[column].bins),) else box | {column: runs}
+            if box == before:
+                break
+        return box, counts, counts.sum() * self.shares
+
+    def best_runs(
+        self, column: int, runs: Runs, members: Mask, counts: Array
+    ) -> tuple[Runs, Array]:
+        """The best run that overlaps `runs`, differs the same way, and holds no claimed row."""
+        axis, samples, places = self.axes[column], len(self.shares), np.flatnonzero(members)
+        bins = self.rows.bins[column][places].astype(np.int64)
+        shift = max(axis.bins.bit_length() - 13, 0)
+        cells = -(-axis.bins >> shift)
+        weights = None if self.rows.weights is None else self.rows.weights[places]
+        table = np.bincount(
+            (bins >> shift) * samples + self.rows.labels[places], weights, cells * samples
+        )
+        below = np.cumsum(np.vstack([np.zeros(samples), table.reshape(cells, samples)]), axis=0)
+        taken = np.append(
+            0, np.cumsum(np.bincount(bins[self.claimed[places]] >> shift, minlength=cells))
+        )
+        direction, size = counts - counts.sum() * self.shares, -(-axis.size >> shift)
+
+        def merit(start: Array, stop: Array) -> Floats:
+            held = below[stop] - below[start]
+            alike = (held - held.sum(axis=-1, keepdims=True) * self.shares) @ direction > 0
+            value = self.evidence(held) - BOUND_PRICE * ((start > 0) * 1.0 + (stop < size))
+            return np.where(alike & (taken[stop] == taken[start]), np.round(value, 7), -np.inf)
+
+        options = [
+            (
+                float(self.evidence(counts)) - BOUND_PRICE * count_bounds(runs, axis.size),
+                runs,
+                counts,
+            )
+        ]
+        whole = float(merit(np.array(0), np.array(cells))) + math.log(len(self.axes)) / 2
+        options.append((whole, ((0, axis.bins),), below[-1]))
+        if len(runs) == 1 and runs[0][1] <= axis.size:
+            start, stop = runs[0][0] >> shift, -(-runs[0][1] >> shift)
+            for _ in range(2):
+                # Of equal bounds, the tighter one wins.
+                starts = np.arange(stop)[::-1]
+                start = int(starts[np.argmax(merit(starts, np.array(stop)))])
+                stops = np.arange(start + 1, size + 1)
+                stop = int(stops[np.argmax(merit(np.array(start), stops))])
+            moved = ((start << shift, min(stop << shift, axis.size)),)
+            options.append(
+                (
+                    float(merit(np.array(start), np.array(stop))) - 1e-6,
+                    moved,
+                    below[stop] - below[start],
+                )
+            )
+        _, runs, counts = max(options, key=lambda option: option[0])
+        return runs, counts.astype(np.int64)
