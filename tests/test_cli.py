@@ -159,3 +159,9 @@ def test_a_closed_pipe_is_quiet():
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_the_demo_writes_a_report(run, tmp_path):
+    pytest.importorskip("matplotlib")
+    assert run("demo", "--html", str(tmp_path / "demo.html"))[0] == 0
+    assert "X7" in (tmp_path / "demo.html").read_text(encoding="utf-8")

@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from .. import compare, fit, priors
+from .. import compare, fit
 from .._text import listing
 from .._types import Array
 from .errors import Status
@@ -53,5 +53,6 @@ def run(arguments: argparse.Namespace) -> Status:
     show(f"Probability that the groups have one distribution: {posterior.coupling_probability:.1g}")
     show("\nFor your own data: coopt compare control.csv treated.csv")
     if arguments.html is not None:
-        write_report(compare(samples, prior=priors.paper(), rng=SEED), arguments.html)
+        # Permutations of this table take many minutes under the paper's prior.
+        write_report(compare(samples, rng=SEED), arguments.html)
     return Status.DONE
