@@ -1,4 +1,4 @@
-"""Further alternatives, kept apart to check what was chosen on those of `scenarios.py`."""
+"""Further alternatives, to check that a gain on those of `scenarios.py` carries over."""
 
 import numpy as np
 from scenarios import correlated, mixture, normal

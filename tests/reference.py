@@ -288,7 +288,8 @@ def log_label_factor(grids, components, data, sizes):
     """The adaptive prior's Bayes factor. A grid is (rules, weight, depth); see docs/model.md."""
     shares = [size / sum(sizes) for size in sizes]
 
-    def of(lattice, stop, background, strength):
+    def of(lattice, stop, background, strength, per_row):
+        strength = max(strength, per_row * min(sizes))
         alphas = [share * strength / (2 * min(shares)) for share in shares]
 
         def split(node, depth):

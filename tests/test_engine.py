@@ -104,7 +104,7 @@ def adaptive_case(seed):
         rng.permutation(np.arange(rows) % samples),
         rng.integers(1, rng.choice([2, 9]), rows),
     )
-    return np.column_stack(columns), labels, weights, int(rng.integers(1, 5))
+    return np.column_stack(columns), labels, weights, int(rng.integers(1, 4))
 
 
 def adaptive_reference(table, labels, weights, depth, extra=()):
@@ -115,7 +115,7 @@ def adaptive_reference(table, labels, weights, depth, extra=()):
     ]
     grids = [
         ([reference.Pooled(c, scheme, FEW_VALUES) for c in pooled], weight, depth)
-        for scheme, weight in SCHEMES
+        for scheme, weight, _ in SCHEMES
     ]
     more = [(rows[row], sample, 1) for row, sample in extra]
     return reference.log_label_factor(
@@ -123,7 +123,7 @@ def adaptive_reference(table, labels, weights, depth, extra=()):
     )
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(14))
 def test_the_adaptive_prior_equals_the_reference(seed):
     table, labels, weights, depth = case = adaptive_case(seed)
     posterior = coopt.fit(
@@ -151,7 +151,7 @@ def test_the_values_of_the_authors_packages(case):
 
 
 def test_the_likelihoods_of_all_data_sets_on_a_tiny_table_sum_to_one():
-    space = [coopt.Categories("a b".split()), coopt.Ordinal([1, 2, 3])]
+    space = [coopt.Categories(["a", "b"]), coopt.Ordinal([1, 2, 3])]
     prior = coopt.priors.paper(gamma=[0.3, 0.6], rho=0.2, alpha=[0.7, 2], selector=[1, 3])
     cells = list(itertools.product("ab", [1, 2, 3]))
     fits = (

@@ -167,7 +167,7 @@ def test_large_integers_keep_their_order(start, dtype, rng):
             ),
             "2024-0",
         ),
-        (lambda hours: pl.Series([datetime.timedelta(hours=h) for h in hours.tolist()]), "s"),
+        (lambda hours: pl.Series([datetime.timedelta(hours=h) for h in hours.tolist()]), " hours"),
         (lambda hours: pl.Series([datetime.time(0, h) for h in hours.tolist()]), "minutes"),
     ],
 )

@@ -92,7 +92,8 @@ def test_a_progress_bar_shows_in_a_terminal_once_work_has_lasted(terminal, quiet
 def test_threads_and_rayon_num_threads_are_obeyed(option, variable, threads):
     code = f"""
         print(coopt.compare(*rng.random((2, 3000, 4)), threads={option}).to_dict()["exact"])
-        names = [open(f"/proc/self/task/{{task}}/comm").read() for task in os.listdir("/proc/self/task")]
+        tasks = os.listdir("/proc/self/task")
+        names = [open(f"/proc/self/task/{{task}}/comm").read() for task in tasks]
         print(sum(name.startswith("coopt-") for name in names))
     """
     assert run(code, RAYON_NUM_THREADS=variable).stdout.split() == ["True", str(threads)]
@@ -159,6 +160,6 @@ def test_the_baseline_instruction_set_passes_the_reference_tests_too():
         import pytest
         assert coopt._core.instruction_set() == "baseline"
         files = [{str(tests / "test_engine.py")!r}, {str(tests / "test_pvalues.py")!r}]
-        sys.exit(pytest.main([*files, "-q", "-p", "no:cacheprovider", "-k", "reference or authors"]))
+        sys.exit(pytest.main([*files, "-q", "-n0", "-k", "reference or authors"]))
     """
     assert " passed" in run(code, COOPT_SIMD="baseline", COOPT_EXAMPLES="40").stdout

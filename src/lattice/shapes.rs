@@ -42,8 +42,8 @@ pub(crate) struct Edge {
 impl Edge {
     #[inline(always)]
     pub fn child_key(&self, key: u64, child: u32) -> u64 {
-        (key >> self.shift << self.step | u64::from(child)) << self.shift
-            | key & low_bits(self.shift)
+        let later = low_bits(self.shift);
+        (key & !later) << self.step | u64::from(child) << self.shift | key & later
     }
 
     #[inline(always)]
@@ -67,6 +67,8 @@ impl Edge {
 #[derive(Clone, Copy, Default)]
 struct Shape {
     prefix: u32,
+    /// The shape with no split on that column, `level` levels up.
+    stem: u32,
     column: u32,
     level: u8,
     bits: u8,
@@ -100,7 +102,8 @@ impl Shapes {
                         links[index * columns + column] = next.len() as u32;
                         let (prefix, column, level) =
                             (index as u32, column as u32, level as u8 + 1);
-                        next.push(Shape { prefix, column, level, bits });
+                        let stem = if level == 1 { prefix } else { shape.stem };
+                        next.push(Shape { prefix, stem, column, level, bits });
                     }
                 }
             }
@@ -137,16 +140,21 @@ impl Shapes {
         self.levels[id.level][id.index].bits.into()
     }
 
+    #[inline]
+    fn stem(&self, id: ShapeId) -> ShapeId {
+        let shape = self.levels[id.level][id.index];
+        ShapeId { level: id.level - usize::from(shape.level), index: shape.stem as usize }
+    }
+
     /// The columns that a shape has split, in order.
     pub fn parts(&self, id: ShapeId) -> Parts {
-        let (mut parts, mut index) = (Parts::new(), id.index);
-        for shapes in self.levels[1..=id.level].iter().rev() {
-            let shape = shapes[index];
+        let (mut parts, mut id) = (Parts::new(), id);
+        while id.level > 0 {
+            let shape = self.levels[id.level][id.index];
             let (column, level) = (shape.column as usize, shape.level.into());
-            if parts.last().is_none_or(|part| part.column != column) {
-                parts.push(Part { column, level, bits: self.space.bits(column, level) });
-            }
-            index = shape.prefix as usize;
+            let stem = self.stem(id);
+            parts.push(Part { column, level, bits: self.bits(id) - self.bits(stem) });
+            id = stem;
         }
         parts.reverse();
         parts
@@ -157,25 +165,27 @@ impl Shapes {
         (link != NONE).then_some(ShapeId { level: id.level + 1, index: link as usize })
     }
 
-    fn edge_with(&self, parent: ShapeId, parts: &[Part], column: usize) -> Option<Edge> {
-        let child = self.child(parent, column)?;
-        let later = parts.iter().filter(|part| part.column > column);
-        let own = parts.iter().find(|part| part.column == column);
-        let (level, cell_bits) = own.map_or((0, 0), |part| (part.level, part.bits));
-        let (shift, step) =
-            (later.map(|part| part.bits).sum(), self.bits(child) - self.bits(parent));
-        Some(Edge { parent, child, column, level, shift, cell_bits, step })
-    }
-
+    #[inline]
     pub fn edge(&self, parent: ShapeId, column: usize) -> Option<Edge> {
-        self.edge_with(parent, &self.parts(parent), column)
+        let (child, mut id) = (self.child(parent, column)?, parent);
+        let mut shape = self.levels[id.level][id.index];
+        while shape.column as usize > column {
+            id = self.stem(id);
+            shape = self.levels[id.level][id.index];
+        }
+        let (level, cell_bits) = match shape.column as usize == column {
+            true => (shape.level.into(), self.bits(id) - self.bits(self.stem(id))),
+            false => (0, 0),
+        };
+        let (shift, step) =
+            (self.bits(parent) - self.bits(id), self.bits(child) - self.bits(parent));
+        Some(Edge { parent, child, column, level, shift, cell_bits, step })
     }
 
     /// The edges that leave a shape, by column.
     pub fn edges(&self, parent: ShapeId) -> impl Iterator<Item = Edge> + '_ {
-        let parts = self.parts(parent);
         let columns = if parent.level < self.depth() { self.space.columns() } else { 0 };
-        (0..columns).filter_map(move |column| self.edge_with(parent, &parts, column))
+        (0..columns).filter_map(move |column| self.edge(parent, column))
     }
 
     /// The edge whose child gives a shape its counts. It splits as early a column as it can,

@@ -9,6 +9,7 @@
 //! `Z` is a likelihood ratio: against the base measure, or against labels that ignore the rows.
 //! Pseudo-counts are centred on that reference, so `Z = 1` wherever there are under two rows.
 
+mod family;
 mod scorer;
 mod solved;
 mod sweep;

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{Assignment, Leaf, Model, Recursion};
-use crate::math::{Rising, log_add, log_rising};
+use crate::math::{Rising, exp, log_add, log_rising};
 
 pub(crate) type Counts = SmallVec<[u32; 4]>;
 pub(crate) type Children = SmallVec<[Child; 2]>;
@@ -56,17 +56,50 @@ struct Ratio {
     whole: Dirichlet,
 }
 
+pub(super) const SMALL: usize = 32;
+/// Factors within `e^±340` can be multiplied in pairs without overflow.
+const SAFE_LOG: f64 = 340.0;
+
+/// One term of all recursions at once: from a table for small counts, and else computed.
+#[derive(Clone, Copy)]
+pub(super) struct Terms<'a, const WIDTH: usize> {
+    scorer: &'a Scorer,
+    table: Option<&'a [[f64; WIDTH]; SMALL * SMALL]>,
+    of_parent: bool,
+}
+
+impl<const WIDTH: usize> Terms<'_, WIDTH> {
+    #[inline(always)]
+    pub fn at(&self, counts: &[u32]) -> [f64; WIDTH] {
+        if let (&[first, second], Some(table)) = (counts, self.table)
+            && ((first | second) as usize) < SMALL
+        {
+            return table[first as usize % SMALL * SMALL + second as usize % SMALL];
+        }
+        self.computed(counts)
+    }
+
+    #[inline(never)]
+    fn computed(&self, counts: &[u32]) -> [f64; WIDTH] {
+        match self.of_parent {
+            true => std::array::from_fn(|r| self.scorer.parent_term(r, counts, 2)),
+            false => std::array::from_fn(|r| self.scorer.own_term(r, counts)),
+        }
+    }
+}
+
 pub(crate) struct Scorer {
     pub model: Model,
     /// For each recursion: its assignment to two equal children, or its leaf's labels.
     ratios: Vec<Ratio>,
-    /// `own_term` of every recursion, for every pair of counts below `SMALL`.
-    small: Vec<f64>,
+    /// With two samples: `own_term` and `parent_term` of every recursion, for small counts.
+    small_own: Vec<f64>,
+    small_parent: Vec<f64>,
+    /// The exponential of `small_own`, where that is safe.
+    small_factors: Vec<f64>,
 }
 
 impl Scorer {
-    const SMALL: usize = 64;
-
     pub fn new(model: Model) -> Self {
         let sizes = &model.sizes;
         let halving = |alphas: &[f64]| Ratio {
@@ -83,23 +116,31 @@ impl Scorer {
             _ => halving(&[]),
         };
         let ratios = model.recursions.iter().map(ratio).collect();
-        let mut scorer = Self { model, ratios, small: Vec::new() };
-        if let [_, _] = scorer.model.sizes[..] {
-            let mut small = Vec::with_capacity(Self::SMALL * Self::SMALL * scorer.width());
-            for first in 0..Self::SMALL as u32 {
-                for second in 0..Self::SMALL as u32 {
-                    let possible = [first, second]
-                        .iter()
-                        .zip(&scorer.model.sizes)
-                        .all(|(&n, &size)| u64::from(n) <= size);
-                    let term =
-                        |r| if possible { scorer.own_term(r, &[first, second]) } else { 0.0 };
-                    small.extend((0..scorer.width()).map(term));
-                }
-            }
-            scorer.small = small;
+        let mut scorer = Self {
+            model,
+            ratios,
+            small_own: Vec::new(),
+            small_parent: Vec::new(),
+            small_factors: Vec::new(),
+        };
+        scorer.small_own = scorer.tabulated(Self::own_term);
+        scorer.small_parent =
+            scorer.tabulated(|scorer, r, counts| scorer.parent_term(r, counts, 2));
+        if scorer.small_own.iter().all(|term| term.abs() < SAFE_LOG) {
+            scorer.small_factors = scorer.small_own.iter().map(|&term| exp(term)).collect();
         }
         scorer
+    }
+
+    fn tabulated(&self, term: impl Fn(&Self, usize, &[u32]) -> f64) -> Vec<f64> {
+        let [first_size, second_size] = self.model.sizes[..] else { return Vec::new() };
+        let mut table = vec![0.0; SMALL * SMALL * self.width()];
+        for (first, row) in (0..=first_size as u32).zip(table.chunks_mut(SMALL * self.width())) {
+            for (second, terms) in (0..=second_size as u32).zip(row.chunks_mut(self.width())) {
+                (0..).zip(terms).for_each(|(r, value)| *value = term(self, r, &[first, second]));
+            }
+        }
+        table
     }
 
     /// The number of recursions.
@@ -118,14 +159,25 @@ impl Scorer {
         }
     }
 
-    #[inline(always)]
-    pub fn own_terms<const WIDTH: usize>(&self, counts: &[u32]) -> [f64; WIDTH] {
-        if let [first, second] = *counts
-            && ((first | second) as usize) < Self::SMALL
-        {
-            return self.small.as_chunks().0[first as usize * Self::SMALL + second as usize];
+    pub(super) fn own_terms<const WIDTH: usize>(&self) -> Terms<'_, WIDTH> {
+        Terms {
+            scorer: self,
+            table: self.small_own.as_chunks().0.try_into().ok(),
+            of_parent: false,
         }
-        std::array::from_fn(|recursion| self.own_term(recursion, counts))
+    }
+
+    pub(super) fn own_factors<const WIDTH: usize>(&self) -> Option<&[[f64; WIDTH]; SMALL * SMALL]> {
+        self.small_factors.as_chunks().0.try_into().ok()
+    }
+
+    /// The parent's factors of a split in two.
+    pub(super) fn parent_terms<const WIDTH: usize>(&self) -> Terms<'_, WIDTH> {
+        Terms {
+            scorer: self,
+            table: self.small_parent.as_chunks().0.try_into().ok(),
+            of_parent: true,
+        }
     }
 
     /// The parent's factor of an assignment to `arity` equal children.

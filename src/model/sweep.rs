@@ -1,8 +1,11 @@
 //! The recursion itself, one level at a time from the bottom, with shapes in parallel.
 //!
 //! For one shape: list the nodes with two rows or more, gather each column's children into one
-//! contiguous row of terms, then sum the rows with vector instructions.
+//! contiguous row of terms, then sum the rows with vector instructions. Just above the cutoff,
+//! where most nodes are, the small ones multiply tabulated factors in place of that.
 
+use super::family::{Family, add, add_products};
+use super::scorer::SMALL;
 use super::{Cursor, Leaf, Solved, total};
 use crate::lattice::{Edge, Index, ShapeId, Table};
 use crate::math::{LOG_ZERO, exp, fold_log_sum, ln, vectorised};
@@ -11,7 +14,8 @@ use crate::{Control, Result};
 
 #[derive(Default)]
 struct Scratch {
-    /// The nodes with two rows or more.
+    edges: Vec<Edge>,
+    /// The nodes at hand, which have two rows or more.
     slots: Vec<u32>,
     keys: Vec<u64>,
     /// By column, node and recursion.
@@ -47,12 +51,17 @@ impl Solved {
         Ok(())
     }
 
-    /// The counts in a slot. `SAMPLES` is their number where the compiler should know it, or 0.
+    /// The counts by slot. `SAMPLES` is their number where the compiler should know it, or 0.
     #[inline(always)]
-    fn counts_in<'a, const SAMPLES: usize>(&self, table: &'a Table, slot: usize) -> &'a [u32] {
-        match SAMPLES {
-            0 => &table.counts[slot * self.lattice.samples..][..self.lattice.samples],
-            _ => &table.counts.as_chunks::<SAMPLES>().0[slot],
+    fn counts_of<'a, const SAMPLES: usize>(
+        table: &'a Table,
+        samples: usize,
+    ) -> impl Fn(usize) -> &'a [u32] + Copy {
+        let counts = &table.counts[..];
+        #[inline(always)]
+        move |slot| match SAMPLES {
+            0 => &counts[slot * samples..][..samples],
+            _ => &counts.as_chunks::<SAMPLES>().0[slot][..],
         }
     }
 
@@ -63,23 +72,74 @@ impl Solved {
     ) -> Result<Vec<f64>> {
         let table = self.lattice.table(shape);
         let mut values = filled(0.0, table.index.len() * WIDTH)?;
-        refill(&mut scratch.slots, 0, table.index.len())?;
-        let mut nodes = 0;
-        for slot in 0..table.index.len() {
-            scratch.slots[nodes] = slot as u32;
-            nodes += usize::from(total(self.counts_in::<SAMPLES>(table, slot)) > 1);
+        scratch.edges.clear();
+        scratch.edges.extend(self.shapes().edges(shape));
+        let plain = |edge: &Edge| {
+            let space = &self.shapes().space;
+            space.even_arity(edge.column, edge.level) == Some(2)
+                && !space.has_atoms(edge.column, edge.level)
+                && matches!(self.lattice.table(edge.child).index, Index::Dense { .. })
+        };
+        let last = shape.level + 1 == self.values.len() && self.joint.is_none();
+        let factors =
+            self.scorer.own_factors::<WIDTH>().filter(|_| last && scratch.edges.iter().all(plain));
+        let small =
+            |counts: &[u32]| factors.is_some() && ((counts[0] | counts[1]) as usize) < SMALL;
+
+        if let Some(factors) = factors
+            && self.select::<WIDTH, SAMPLES>(table, small, scratch)?
+        {
+            let (sums, mut open) = (scratch.sums.as_chunks_mut().0, [0.0; WIDTH]);
+            for edge in &scratch.edges {
+                let (counts, weights) =
+                    (self.lattice.table(edge.child).counts.as_chunks().0, self.weights(edge));
+                add_products(*edge, counts, factors, weights, &scratch.keys, sums);
+                add(&mut open, weights);
+            }
+            self.add_leaves::<WIDTH, SAMPLES>(shape, open, scratch, &mut values)?;
         }
-        if nodes == 0 {
-            return Ok(values);
+        if self.select::<WIDTH, SAMPLES>(table, |counts| !small(counts), scratch)? {
+            let open = self.sum_splits::<WIDTH, SAMPLES>(scratch)?;
+            self.add_leaves::<WIDTH, SAMPLES>(shape, open, scratch, &mut values)?;
+        }
+        Ok(values)
+    }
+
+    fn weights<const WIDTH: usize>(&self, edge: &Edge) -> [f64; WIDTH] {
+        std::array::from_fn(|r| self.scorer.model.recursions[r].selector[edge.column])
+    }
+
+    /// Readies `scratch` for the wanted nodes with two rows or more, and says if there are any.
+    fn select<const WIDTH: usize, const SAMPLES: usize>(
+        &self,
+        table: &Table,
+        wanted: impl Fn(&[u32]) -> bool,
+        scratch: &mut Scratch,
+    ) -> Result<bool> {
+        let (mut nodes, counts) = (0, Self::counts_of::<SAMPLES>(table, self.lattice.samples));
+        refill(&mut scratch.slots, 0, table.index.len())?;
+        let slots = &mut scratch.slots[..];
+        for slot in 0..table.index.len() {
+            slots[nodes] = slot as u32;
+            nodes += usize::from((total(counts(slot)) > 1) & wanted(counts(slot)));
         }
         scratch.slots.truncate(nodes);
         scratch.keys.clear();
         reserve(&mut scratch.keys, nodes)?;
         scratch.keys.extend(scratch.slots.iter().map(|&slot| table.index.key(slot as usize)));
-        refill(&mut scratch.open, 0.0, nodes * WIDTH)?;
+        for list in [&mut scratch.open, &mut scratch.peaks, &mut scratch.sums] {
+            refill(list, 0.0, nodes * WIDTH)?;
+        }
+        Ok(nodes > 0)
+    }
 
-        let (mut filled_to, mut always_open) = (0, [0.0; WIDTH]);
-        for edge in self.shapes().edges(shape) {
+    /// Sums each node's splits in logarithms. Returns the selector weight that all nodes have.
+    fn sum_splits<const WIDTH: usize, const SAMPLES: usize>(
+        &self,
+        scratch: &mut Scratch,
+    ) -> Result<[f64; WIDTH]> {
+        let (nodes, mut filled_to, mut always_open) = (scratch.slots.len(), 0, [0.0; WIDTH]);
+        for edge in &scratch.edges {
             let end = filled_to + nodes * WIDTH;
             if scratch.terms.len() < end {
                 reserve(&mut scratch.terms, nodes * WIDTH)?;
@@ -87,9 +147,8 @@ impl Solved {
             }
             let terms = scratch.terms[filled_to..end].as_chunks_mut::<WIDTH>().0;
             filled_to = end;
-            let weights =
-                std::array::from_fn(|r| self.scorer.model.recursions[r].selector[edge.column]);
-            self.gather::<WIDTH, SAMPLES>(&edge, weights, &scratch.slots, &scratch.keys, terms);
+            let weights = self.weights(edge);
+            self.gather::<WIDTH, SAMPLES>(edge, weights, &scratch.slots, &scratch.keys, terms);
             let space = &self.shapes().space;
             if !space.has_atoms(edge.column, edge.level) {
                 add(&mut always_open, weights);
@@ -103,11 +162,8 @@ impl Solved {
                 }
             }
         }
-        refill(&mut scratch.peaks, 0.0, nodes * WIDTH)?;
-        refill(&mut scratch.sums, 0.0, nodes * WIDTH)?;
         fold_log_sum(&scratch.terms[..filled_to], &mut scratch.peaks, &mut scratch.sums);
-        self.add_leaves::<WIDTH, SAMPLES>(shape, always_open, scratch, &mut values)?;
-        Ok(values)
+        Ok(always_open)
     }
 
     /// Each node's term for one column, but for the parent's factor of a split in two.
@@ -122,7 +178,8 @@ impl Solved {
         let (scorer, parents) = (&*self.scorer, self.lattice.table(edge.parent));
         let start =
             weights.map(|weight| if weight == 1.0 { 0.0 } else { weight.ln().max(LOG_ZERO) });
-        let parent_counts = |slot: &u32| self.counts_in::<SAMPLES>(parents, *slot as usize);
+        let parent_counts =
+            |slot: &u32| Self::counts_of::<SAMPLES>(parents, self.lattice.samples)(*slot as usize);
         let even = self.shapes().space.even_arity(edge.column, edge.level);
         let labels_only = scorer.model.labels_only();
         if !labels_only && (even.is_none() || self.joint.is_some()) {
@@ -141,15 +198,26 @@ impl Solved {
         }
         let (table, arity) = (self.lattice.table(edge.child), even.unwrap_or(1 << edge.step));
         let family = Family { edge, index: &table.index, arity, start };
-        let own = |slot| scorer.own_terms::<WIDTH>(self.counts_in::<SAMPLES>(table, slot));
+        let (terms_of, counts) =
+            (scorer.own_terms::<WIDTH>(), Self::counts_of::<SAMPLES>(table, self.lattice.samples));
         match self.values.get(edge.child.level).map(|level| level[edge.child.index].as_chunks().0) {
-            None => family.sum(keys, terms, own),
-            Some(values) if labels_only => family.sum(keys, terms, |slot| values[slot]),
-            Some(values) => family.sum(keys, terms, |slot| {
-                let mut term = own(slot);
-                add(&mut term, values[slot]);
-                term
-            }),
+            None => family.sum(
+                keys,
+                terms,
+                #[inline(always)]
+                move |slot| terms_of.at(counts(slot)),
+            ),
+            Some(values) if labels_only => family.sum(keys, terms, move |slot| values[slot]),
+            Some(values) => family.sum(
+                keys,
+                terms,
+                #[inline(always)]
+                move |slot| {
+                    let mut term = terms_of.at(counts(slot));
+                    add(&mut term, values[slot]);
+                    term
+                },
+            ),
         }
         if arity != 2 && !labels_only {
             for (term, counts) in terms.iter_mut().zip(slots.iter().map(parent_counts)) {
@@ -169,41 +237,44 @@ impl Solved {
         values: &mut [f64],
     ) -> Result<()> {
         let Scratch { slots, open, peaks, sums, splits, factors, leaves, stops, .. } = scratch;
-        let (scorer, table) = (&*self.scorer, self.lattice.table(shape));
+        let (scorer, nodes) = (&*self.scorer, slots.len());
+        let counts = Self::counts_of::<SAMPLES>(self.lattice.table(shape), self.lattice.samples);
         let depth = self.shapes().space.depth + shape.level;
         for list in [&mut *splits, factors, leaves, stops] {
-            refill(list, 0.0, slots.len())?;
+            refill(list, 0.0, nodes)?;
         }
-        for (r, recursion) in scorer.model.recursions.iter().enumerate() {
+        let (peaks, parent_terms) = (peaks.as_chunks_mut::<WIDTH>().0, scorer.parent_terms());
+        peaks
+            .iter_mut()
+            .zip(&*slots)
+            .for_each(|(peak, &slot)| add(peak, parent_terms.at(counts(slot as usize))));
+        let (sums, open) = (sums.as_chunks::<WIDTH>().0, open.as_chunks::<WIDTH>().0);
+        let (values, own_terms) = (values.as_chunks_mut::<WIDTH>().0, scorer.own_terms::<WIDTH>());
+        for (r, recursion) in scorer.model.recursions.iter().enumerate().take(WIDTH) {
             let stop = recursion.stop_at(depth);
-            for (node, &slot) in slots.iter().enumerate() {
-                let (at, counts) =
-                    (node * WIDTH + r, self.counts_in::<SAMPLES>(table, slot as usize));
-                let open = open[at] + always_open[r];
-                let may_split = open > 0.0 && stop < 1.0;
-                splits[node] =
-                    if may_split { peaks[at] + scorer.parent_term(r, counts, 2) } else { LOG_ZERO };
-                factors[node] = if may_split { sums[at] * (1.0 - stop) / open } else { 0.0 };
-                stops[node] = if may_split { stop } else { 1.0 };
-                leaves[node] = match recursion.leaf {
-                    _ if stops[node] == 0.0 => LOG_ZERO,
-                    Leaf::Base => values[slot as usize * WIDTH],
-                    Leaf::Labels { .. } if depth > 0 => scorer.own_terms::<WIDTH>(counts)[r],
-                    _ => 0.0,
+            let nodes_leaves = leaves.iter_mut().zip(slots.iter().map(|&slot| slot as usize));
+            match recursion.leaf {
+                Leaf::Base => nodes_leaves.for_each(|(leaf, slot)| *leaf = values[slot][0]),
+                Leaf::Labels { .. } if depth > 0 => {
+                    nodes_leaves.for_each(|(leaf, slot)| *leaf = own_terms.at(counts(slot))[r])
+                }
+                _ => nodes_leaves.for_each(|(leaf, _)| *leaf = 0.0),
+            }
+            let inputs = peaks.iter().zip(sums).zip(open);
+            for (((split, factor), stops), ((peak, sum), open)) in
+                splits.iter_mut().zip(&mut *factors).zip(&mut *stops).zip(inputs)
+            {
+                let open = open[r] + always_open[r];
+                (*split, *factor, *stops) = match open > 0.0 && stop < 1.0 {
+                    true => (peak[r], sum[r] * (1.0 - stop) / open, stop),
+                    false => (LOG_ZERO, 0.0, 1.0),
                 };
             }
             mix(splits, factors, leaves, stops);
-            for (&slot, &value) in slots.iter().zip(&*splits) {
-                values[slot as usize * WIDTH + r] = value;
-            }
+            slots.iter().zip(&*splits).for_each(|(&slot, &value)| values[slot as usize][r] = value);
         }
         Ok(())
     }
-}
-
-#[inline(always)]
-fn add<const WIDTH: usize>(sum: &mut [f64; WIDTH], term: [f64; WIDTH]) {
-    sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += term);
 }
 
 /// Replaces `splits` by `log(factor · e^split + stop · e^leaf)`.
@@ -214,6 +285,7 @@ fn mix(splits: &mut [f64], factors: &[f64], leaves: &[f64], stops: &[f64]) {
             for (((split, &factor), &leaf), &stop) in
                 splits.iter_mut().zip(factors).zip(leaves).zip(stops)
             {
+                let leaf = if stop > 0.0 { leaf } else { LOG_ZERO };
                 let lesser = exp(-(*split - leaf).abs());
                 let (peak, larger, smaller) =
                     if *split > leaf { (*split, factor, stop) } else { (leaf, stop, factor) };
@@ -221,45 +293,4 @@ fn mix(splits: &mut [f64], factors: &[f64], leaves: &[f64], stops: &[f64]) {
             }
         },
     );
-}
-
-/// The children of many nodes along one edge.
-struct Family<'a, const WIDTH: usize> {
-    edge: &'a Edge,
-    index: &'a Index,
-    arity: u32,
-    start: [f64; WIDTH],
-}
-
-impl<const WIDTH: usize> Family<'_, WIDTH> {
-    /// Sums `child`, which takes a slot, over the children of the nodes with these sorted keys.
-    #[inline(always)]
-    fn sum(&self, keys: &[u64], sums: &mut [[f64; WIDTH]], child: impl Fn(usize) -> [f64; WIDTH]) {
-        let (edge, stride) = (*self.edge, 1 << self.edge.shift);
-        if let Index::Sparse(children) = self.index {
-            sums.fill(self.start);
-            for (slot, &key) in children.iter().enumerate() {
-                let term = child(slot);
-                if term != [0.0; WIDTH]
-                    && let Ok(node) = keys.binary_search(&edge.parent_key(key))
-                {
-                    add(&mut sums[node], term);
-                }
-            }
-            return;
-        }
-        vectorised(
-            #[inline(always)]
-            || {
-                let (start, arity) = (self.start, self.arity as usize);
-                for (sum, &key) in sums.iter_mut().zip(keys) {
-                    let (first, mut term) = (edge.child_key(key, 0) as usize, start);
-                    add(&mut term, child(first));
-                    add(&mut term, child(first + stride));
-                    (2..arity).for_each(|i| add(&mut term, child(first + i * stride)));
-                    *sum = term;
-                }
-            },
-        );
-    }
 }

@@ -17,7 +17,10 @@ pub const LANES: usize = 16;
 const NUMBERS: usize = LANES * MAX_RECURSIONS;
 const NONE: u32 = u32::MAX;
 
-pub(super) type Lanes = [u32; LANES];
+/// A count for each permutation, on one cache line.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub(super) struct Lanes(pub [u32; LANES]);
 
 /// By lane, then by recursion.
 #[derive(Clone, Copy)]
@@ -95,7 +98,11 @@ impl Pooled {
         }
         for level in (1..=shapes.depth()).rev() {
             std::mem::swap(&mut work.here, &mut work.above);
-            refill(&mut work.above.counts, [0; LANES], self.ranks[level - 1].0.len() * planes)?;
+            refill(
+                &mut work.above.counts,
+                Lanes::default(),
+                self.ranks[level - 1].0.len() * planes,
+            )?;
             refill(&mut work.above.splits, ZEROS, self.ranks[level - 1].1)?;
             for shape in shapes.at(level) {
                 control.check()?;
@@ -135,15 +142,15 @@ impl Pooled {
     ) -> Result<()> {
         let (index, parts) = (&self.lattice.table(shape).index, self.lattice.shapes.parts(shape));
         let (counts, rows) = (&mut work.here.counts, 0..self.coded.len);
-        refill(counts, [0; LANES], index.len() * planes)?;
+        refill(counts, Lanes::default(), index.len() * planes)?;
         if let (Index::Dense { .. }, 1) = (index, planes) {
             let (keys, counts) = (work.keys.of(&parts, &self.coded, rows), &mut counts[..]);
             vectorised(
                 #[inline(always)]
                 || {
-                    keys.iter()
-                        .zip(labels)
-                        .for_each(|(&key, labels)| add(&mut counts[key as usize], labels))
+                    for (&key, labels) in keys.iter().zip(labels) {
+                        add(&mut counts[key as usize], labels);
+                    }
                 },
             );
             return Ok(());
@@ -289,7 +296,7 @@ impl Pooled {
 
 #[inline(always)]
 fn add(sum: &mut Lanes, counts: &Lanes) {
-    *sum = std::array::from_fn(|lane| sum[lane] + counts[lane]);
+    sum.0 = std::array::from_fn(|lane| sum.0[lane] + counts.0[lane]);
 }
 
 #[inline(always)]

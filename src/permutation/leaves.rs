@@ -90,7 +90,12 @@ impl Leaves {
         std::array::from_fn(|r| self.background[r] + (1.0 - self.background[r]) * exp(logs[r]))
     }
 
+    #[cold]
     #[inline(never)]
+    fn fill_one(&self, n: u32, count: u32, value: &mut ByRecursion) {
+        *value = self.of_two(n, count);
+    }
+
     fn of_two(&self, n: u32, count: u32) -> ByRecursion {
         let (first, second, all) =
             (self.samples[0].at(count), self.samples[1].at(n - count), self.pooled.at(n));
@@ -102,18 +107,18 @@ impl Leaves {
     pub fn fill(&self, n: u32, planes: &[Lanes], values: &mut Values) {
         let values = values.0.as_chunks_mut::<MAX_RECURSIONS>().0;
         if let Some((first, window)) = self.windows.get(n as usize) {
-            for (value, &count) in values.iter_mut().zip(&planes[0]) {
-                *value = match window.get(count.wrapping_sub(*first) as usize) {
-                    Some(value) => *value,
-                    None => self.of_two(n, count),
-                };
+            for (value, &count) in values.iter_mut().zip(&planes[0].0) {
+                match window.get(count.wrapping_sub(*first) as usize) {
+                    Some(tabulated) => *value = *tabulated,
+                    None => self.fill_one(n, count, value),
+                }
             }
             return;
         }
         let (mut rest, all) = ([n; LANES], self.pooled.at(n));
         values.fill(all.map(|term| -term));
         for (place, terms) in self.samples.iter().enumerate() {
-            let counts = *planes.get(place).unwrap_or(&rest);
+            let counts = planes.get(place).map_or(rest, |plane| plane.0);
             for ((value, rest), count) in values.iter_mut().zip(&mut rest).zip(counts) {
                 value.iter_mut().zip(terms.at(count)).for_each(|(sum, term)| *sum += term);
                 *rest -= count;

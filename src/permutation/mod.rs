@@ -7,13 +7,13 @@ mod shuffle;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::control::stream;
 use crate::lattice::Lattice;
 use crate::memory::filled;
 use crate::{Control, Problem, Result, Rows};
 pub use lanes::LANES;
-use lanes::{Pooled, Workspace};
+use lanes::{Lanes, Pooled, Workspace};
 use leaves::Leaves;
+use shuffle::Deck;
 
 /// What all permutations of one problem share.
 pub struct Permuter {
@@ -75,19 +75,21 @@ impl Permuter {
         Ok(statistics.concat())
     }
 
-    /// Deals one permutation, telling `receive` of a row, a place in `order`, and a count.
-    fn deal(&self, seed: u64, permutation: usize, receive: impl FnMut(usize, usize, u32)) {
-        let sizes = self.order.iter().map(|&sample| self.problem.model().sizes[sample]);
-        shuffle::deal(&self.rows, sizes.collect(), &mut stream(seed, permutation), receive);
+    /// The sizes of the samples, in `order`.
+    fn sizes(&self) -> Vec<u64> {
+        self.order.iter().map(|&sample| self.problem.model().sizes[sample]).collect()
     }
 
     fn relabelled(&self, seed: u64, permutation: usize) -> Result<Rows> {
         let (mut members, mut labels, mut weights) = (Vec::new(), Vec::new(), Vec::new());
-        self.deal(seed, permutation, |row, place, count| {
-            members.push(row);
-            labels.push(self.order[place] as u16);
-            weights.push(count);
-        });
+        let mut deck = Deck::new(self.sizes(), seed, permutation);
+        for row in 0..self.rows.len() {
+            deck.deal(self.rows.weight(row), |place, count| {
+                members.push(row);
+                labels.push(self.order[place] as u16);
+                weights.push(count);
+            });
+        }
         Ok(Rows {
             labels,
             weights: Some(weights),
@@ -106,13 +108,16 @@ impl Permuter {
     ) -> Result<Vec<f64>> {
         // The largest sample's counts follow from the others'.
         let planes = self.order.len() - 1;
-        let mut labels = filled([0; LANES], self.rows.len() * planes)?;
-        for lane in 0..LANES {
+        let mut labels = filled(Lanes::default(), self.rows.len() * planes)?;
+        let mut decks: [_; LANES] =
+            std::array::from_fn(|lane| Deck::new(self.sizes(), seed, batch * LANES + lane));
+        for (row, labels) in labels.chunks_mut(planes).enumerate() {
             control.check()?;
-            self.deal(seed, batch * LANES + lane, |row, place, count| {
-                labels[row * planes + place.min(planes - 1)][lane] +=
-                    count * u32::from(place < planes);
-            });
+            for (lane, deck) in decks.iter_mut().enumerate() {
+                deck.deal(self.rows.weight(row), |place, count| {
+                    labels[place.min(planes - 1)].0[lane] += count * u32::from(place < planes);
+                });
+            }
         }
         let mut factors = [0.0; LANES];
         for (pooled, grid) in grids.iter().zip(&self.problem.grids) {
@@ -130,6 +135,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
+    use crate::control::stream;
     use crate::{Assignment, Bins, Grid, Leaf, Model, Recursion, Rule, Scheme};
 
     fn random_problem(seed: u64) -> Arc<Problem> {

@@ -3,44 +3,48 @@
 use rand::RngExt;
 use rand_distr::{Distribution, Hypergeometric};
 
-use crate::Rows;
-use crate::control::Random;
+use crate::control::{Random, stream};
 
 /// Heavier rows draw their labels in bulk.
 const DEALT_SINGLY: u32 = 24;
 
-/// Deals out the `left` labels of each sample, telling `receive` of a row, a sample and a count.
-pub(super) fn deal(
-    rows: &Rows,
-    mut left: Vec<u64>,
-    random: &mut Random,
-    mut receive: impl FnMut(usize, usize, u32),
-) {
-    let mut all: u64 = left.iter().sum();
-    for row in 0..rows.len() {
-        let weight = rows.weight(row);
+/// The labels of one permutation that are still to be dealt.
+pub(super) struct Deck {
+    left: Vec<u64>,
+    all: u64,
+    random: Random,
+}
+
+impl Deck {
+    pub fn new(sizes: Vec<u64>, seed: u64, permutation: usize) -> Self {
+        Self { all: sizes.iter().sum(), left: sizes, random: stream(seed, permutation) }
+    }
+
+    /// Deals to a row of this weight, telling `receive` of a sample and a count.
+    #[inline(always)]
+    pub fn deal(&mut self, weight: u32, mut receive: impl FnMut(usize, u32)) {
         if weight <= DEALT_SINGLY {
             for _ in 0..weight {
-                let card = u64::from(random.random_range(0..all as u32));
+                let card = u64::from(self.random.random_range(0..self.all as u32));
                 let (mut sample, mut below) = (0, 0);
-                for count in &left[..left.len() - 1] {
+                for count in &self.left[..self.left.len() - 1] {
                     below += count;
                     sample += usize::from(card >= below);
                 }
-                left[sample] -= 1;
-                all -= 1;
-                receive(row, sample, 1);
+                self.left[sample] -= 1;
+                self.all -= 1;
+                receive(sample, 1);
             }
-            continue;
+            return;
         }
-        let (mut wanted, mut pool) = (u64::from(weight), all);
-        all -= wanted;
-        for (sample, left) in left.iter_mut().enumerate() {
-            let count = hypergeometric(pool, *left, wanted, random);
+        let (mut wanted, mut pool) = (u64::from(weight), self.all);
+        self.all -= wanted;
+        for (sample, left) in self.left.iter_mut().enumerate() {
+            let count = hypergeometric(pool, *left, wanted, &mut self.random);
             (pool, wanted) = (pool - *left, wanted - count);
             *left -= count;
             if count > 0 {
-                receive(row, sample, count as u32);
+                receive(sample, count as u32);
             }
         }
     }

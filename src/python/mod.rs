@@ -11,6 +11,10 @@ use pyo3::prelude::*;
 
 use crate::Error;
 
+/// Keeps freed tables for the next call, on huge pages: page faults were a quarter of a large fit.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
         match error {

@@ -1,21 +1,19 @@
 """How deep to go. The choice depends on the input alone; only a refusal depends on the machine."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .. import _core
-from .._space.layout import Design, Recipe
-from .prior import MOST_DEPTH, AdaptivePrior, Prior
+from .._space.layout import Design, Proposal, Recipe
+from .prior import COMPONENTS, MOST_DEPTH, AdaptivePrior, Prior
 
 PAPER_DEPTH = 10
+ADAPTIVE_DEPTH = 12
 # What the paper's prior may spend when no depth is given: bytes, shapes, and rows times shapes.
 PAPER_BYTES = 1e9
 PAPER_SHAPES = 2e5
 PAPER_COUNTING = 3e10
-# The adaptive prior's nodes over all grids. Each is visited again by every permutation.
-ADAPTIVE_NODES = 100_000
 # A table is wide if the budget ends above this depth.
 NARROW_DEPTH = 4
 # The same budgets for each step of a lookahead, and its depths.
@@ -60,24 +58,49 @@ def paper_levels(prior: Prior) -> int:
     return PAPER_DEPTH if prior.max_depth is None else min(prior.max_depth, MOST_DEPTH)
 
 
-def _deepest(costs: list[Cost], fits: Callable[[Cost], bool]) -> int:
-    return next(
-        (depth - 1 for depth, cost in enumerate(costs) if depth > 1 and not fits(cost)),
-        len(costs) - 1,
+def _deepest(fits: list[bool]) -> int:
+    """The last depth before one that does not fit. The first split is always allowed."""
+    return [*fits, False, False].index(False, 2) - 1 if len(fits) > 1 else 0
+
+
+def _distinct_grids(design: Design) -> list[tuple[Proposal, _core.Grid]]:
+    """On few-valued columns grids coincide, and one takes the weight and budget of the others."""
+    grids: list[tuple[Proposal, _core.Grid]] = []
+    for proposal in design.grids:
+        core = _core.Grid(proposal.recipes)
+        twin = next((place for place, grid in enumerate(grids) if grid[1] == core), None)
+        if twin is None:
+            grids.append((proposal, core))
+        else:
+            recipes, weight, budget = grids[twin][0]
+            merged = Proposal(recipes, weight + proposal.weight, budget + proposal.budget)
+            grids[twin] = (merged, core)
+    return grids
+
+
+def _exact_depth(costs: list[Cost], prior: Prior, budget: float, rows: int) -> int:
+    if prior.max_depth is not None:
+        return len(costs) - 1
+    if isinstance(prior, AdaptivePrior):
+        return _deepest([cost.nodes <= budget for cost in costs])
+    return _deepest(
+        [
+            cost.bytes <= PAPER_BYTES
+            and cost.shapes <= PAPER_SHAPES
+            and cost.terminal_shapes * rows <= PAPER_COUNTING
+            for cost in costs
+        ]
     )
 
 
-def _distinct_grids(design: Design) -> list[tuple[tuple[Recipe, ...], float, _core.Grid]]:
-    """On few-valued columns the grids coincide, and one of them can take the others' weight."""
-    grids: list[tuple[tuple[Recipe, ...], float, _core.Grid]] = []
-    for recipes, weight in design.grids:
-        core = _core.Grid(recipes)
-        twin = next((place for place, grid in enumerate(grids) if grid[2] == core), None)
-        if twin is None:
-            grids.append((recipes, weight, core))
-        else:
-            grids[twin] = (grids[twin][0], grids[twin][1] + weight, grids[twin][2])
-    return grids
+def _wide_horizon(costs: list[Cost], share: float, rows: int) -> int:
+    return _deepest(
+        [
+            cost.nodes <= WIDE_NODES * share
+            and cost.terminal_shapes * rows <= WIDE_COUNTING * share
+            for cost in costs[: WIDE_HORIZON + 1]
+        ]
+    )
 
 
 def plan(
@@ -89,51 +112,36 @@ def plan(
 ) -> tuple[GridPlan, ...]:
     """With `may_look_ahead`, a wide table turns to lookahead unless the user set a depth."""
     grids, rows = _distinct_grids(design), sum(sizes)
-    adaptive = isinstance(prior, AdaptivePrior)
-    width = 4 if adaptive else min(len(sizes), 2)
-    # Cells of under two rows tell nothing of labels.
-    limit = max(min(rows.bit_length(), 14), NARROW_DEPTH) if adaptive else PAPER_DEPTH
-    limit = limit if prior.max_depth is None else min(prior.max_depth, MOST_DEPTH + 1)
-
-    def costs_of(grid: _core.Grid, rows: int) -> list[Cost]:
-        return [Cost(*cost) for cost in grid.costs(rows, len(sizes), width, limit)]
-
-    def exact_fits(cost: Cost) -> bool:
-        if adaptive:
-            return cost.nodes <= ADAPTIVE_NODES / len(grids)
-        small = cost.bytes <= PAPER_BYTES and cost.shapes <= PAPER_SHAPES
-        return small and cost.terminal_shapes * rows <= PAPER_COUNTING
-
-    def wide_fits(cost: Cost) -> bool:
-        share = 1 / len(grids)
-        return (
-            cost.nodes <= WIDE_NODES * share
-            and cost.terminal_shapes * rows <= WIDE_COUNTING * share
+    width, limit = min(len(sizes), 2), PAPER_DEPTH
+    if isinstance(prior, AdaptivePrior):
+        # Cells of a few rows tell little of labels.
+        width, limit = (
+            len(COMPONENTS),
+            min(max(rows.bit_length() - 2, NARROW_DEPTH), ADAPTIVE_DEPTH),
         )
+    if prior.max_depth is not None:
+        limit = min(prior.max_depth, MOST_DEPTH + 1)
 
-    costs = [costs_of(grid[2], rows) for grid in grids]
-    depths = [
-        len(own) - 1 if prior.max_depth is not None else _deepest(own, exact_fits) for own in costs
+    def costs_of(rows: int) -> list[list[Cost]]:
+        return [[Cost(*c) for c in core.costs(rows, len(sizes), width, limit)] for _, core in grids]
+
+    costs, budgets = costs_of(rows), [proposal.budget for proposal, _ in grids]
+    depths = horizons = [
+        _exact_depth(c, prior, b, rows) for c, b in zip(costs, budgets, strict=True)
     ]
-    horizons = list(depths)
-    wide = all(
-        depth < min(NARROW_DEPTH, len(own) - 1) for depth, own in zip(depths, costs, strict=True)
-    )
+    deepest = [len(own) - 1 for own in costs]
     if lookahead is not None:
-        depths = [len(own) - 1 for own in costs]
-        horizons = [min(lookahead, depth) for depth in depths]
-    elif wide and prior.max_depth is None:
-        horizons = [
-            max(_deepest(own[: WIDE_HORIZON + 1], wide_fits), d)
-            for own, d in zip(costs, depths, strict=True)
-        ]
-        depths = [min(WIDE_DEPTH, len(own) - 1) for own in costs] if may_look_ahead else horizons
+        depths, horizons = deepest, [min(lookahead, depth) for depth in deepest]
+    elif may_look_ahead and max(depths) < min(NARROW_DEPTH, max(deepest)):
+        shares = (budget / sum(budgets) for budget in budgets)
+        horizons = [_wide_horizon(c, share, rows) for c, share in zip(costs, shares, strict=True)]
+        depths = [min(WIDE_DEPTH, depth) for depth in deepest]
     if len(design.rows) not in (0, rows):
-        costs = [costs_of(grid[2], len(design.rows)) for grid in grids]
+        costs = costs_of(len(design.rows))
     _refuse_too_large(costs, horizons, design, "max_depth" if lookahead is None else "lookahead")
     return tuple(
-        GridPlan(recipes, weight, horizon, depth, own[horizon].nodes, [core])
-        for (recipes, weight, core), own, horizon, depth in zip(
+        GridPlan(proposal.recipes, proposal.weight, horizon, depth, own[horizon].nodes, [core])
+        for (proposal, core), own, horizon, depth in zip(
             grids, costs, horizons, depths, strict=True
         )
     )

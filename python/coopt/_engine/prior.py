@@ -119,15 +119,17 @@ class Component(NamedTuple):
     # The probabilities that a node below the root is a leaf, and that a leaf is background.
     stop: float
     background: float
-    # Twice the smallest sample's pseudo-count in a leaf that is no background.
+    # Twice the smallest sample's pseudo-count in a leaf that is no background: this much, or
+    # this share of that sample's rows if that is more.
     strength: float
+    strength_per_row: float = 0.0
 
 
 COMPONENTS = (
-    Component(0.25, 0.5, 0.0, 10.0),
-    Component(0.25, 0.05, 0.0, 10.0),
-    Component(0.25, 0.1, 0.8, 1.0),
-    Component(0.25, 0.1, 0.8, 10.0),
+    Component(0.3, 0.5, 0.0, 10.0),
+    Component(0.3, 0.5, 0.3, 6.0),
+    Component(0.2, 0.6, 0.0, 4.0, 1 / 8),
+    Component(0.2, 0.02, 0.9, 2.0),
 )
 
 
@@ -138,17 +140,14 @@ class AdaptivePrior:
     name = "adaptive"
 
     def recursions(self, columns: Sequence[Name], sizes: Sequence[int]) -> tuple[Recursion, ...]:
-        return tuple(
-            Recursion(
-                "labels",
-                component.weight,
-                (0.5, component.stop),
-                (1.0,) * len(columns),
-                tuple(component.strength / 2 * size / min(sizes) for size in sizes),
-                component.background,
+        recursions, least = [], min(sizes)
+        for weight, stop, background, strength, per_row in COMPONENTS:
+            alphas = tuple(max(strength, per_row * least) / 2 * size / least for size in sizes)
+            selector = (1.0,) * len(columns)
+            recursions.append(
+                Recursion("labels", weight, (0.5, stop), selector, alphas, background)
             )
-            for component in COMPONENTS
-        )
+        return tuple(recursions)
 
 
 Prior: TypeAlias = PaperPrior | AdaptivePrior

@@ -192,8 +192,7 @@ def _needs_exactness(column: Column) -> bool:
 def _pool_numbers(parts: list[Column]) -> Column:
     arrays = [part.values for part in parts]
     if not any(map(_needs_exactness, parts)):
-        with np.errstate(over="ignore"):
-            return Column("number", np.concatenate(arrays, dtype=np.float64, casting="unsafe"))
+        return Column("number", np.concatenate(arrays, dtype=np.float64, casting="unsafe"))
     if np.result_type(*arrays).kind in "iu":
         return Column("number", np.concatenate(arrays))
     exact = [np.where(part.missing(), None, part.values.astype(object)) for part in parts]  # type: ignore[call-overload]

@@ -11,7 +11,7 @@ from .._text import column_label, listing
 from .._types import Array, Floats, Name
 from .axes import Axis, LevelAxis, bin_inside, check_complete
 from .build import build_axis
-from .layout import BRIEF_ROWS, Binned, Design, Layout, Recipe
+from .layout import BRIEF_ROWS, Binned, Design, Layout, Proposal, Recipe
 from .ranked import RankAxis, rank
 from .types import Categories, ColumnSpace, Interval, Ordinal
 
@@ -25,13 +25,20 @@ class Scheme(NamedTuple):
     by_value: bool = False
 
 
-# Each scheme, with its prior probability.
+# Each scheme, its prior probability, and the most nodes that it gets when no depth is given.
+# Every permutation visits them all, so the grids that only move a first cut stay shallow.
 SCHEMES = (
-    (Scheme((0.5,), 0.5), 0.25),
-    (Scheme((0.2,), 0.2), 0.25),
-    (Scheme((0.8,), 0.2), 0.25),
-    (Scheme((0.5,), 0.5, by_value=True), 0.25),
+    (Scheme((0.5,), 0.5), 0.2, 20_000),
+    (Scheme((0.2,), 0.2), 0.15, 20_000),
+    (Scheme((0.8,), 0.2), 0.15, 20_000),
+    (Scheme((0.5,), 0.5, by_value=True), 0.1, 20_000),
+    (Scheme((0.35,), 0.35), 0.1, 3000),
+    (Scheme((0.65,), 0.35), 0.1, 3000),
+    (Scheme((0.75,), 0.3, folded=True), 0.1, 3000),
+    (Scheme((0.88,), 0.3, folded=True), 0.1, 3000),
 )
+# Beyond this many columns, only the first four grids are built.
+MANY_COLUMNS = 200
 RESOLUTION = 1024
 # A column with this few values or levels is split into all of them at once. Many levels are
 # split so in the first grid, and in the others are ordered by how common they are.
@@ -71,13 +78,14 @@ def adaptive_design(
     }
     samples.notes += [f"{note} {listing(labels)}." for note, labels in notes.items() if labels]
     levels = _levels(len(axes), max_depth)
-    grids: list[tuple[tuple[Recipe, ...], float]] = []
-    for scheme, weight in SCHEMES:
+    schemes = SCHEMES[: 4 if len(axes) > MANY_COLUMNS else None]
+    grids: list[Proposal] = []
+    for scheme, weight, budget in schemes:
         recipes: list[Recipe] = []
         for axis, counts, places in used:
             few = _split_at_once(axis, first_grid=not grids)
             recipes.append(("pooled", tuple(scheme), few, counts, places, axis.has_missing, levels))
-        grids.append((tuple(recipes), weight))
+        grids.append(Proposal(tuple(recipes), weight / sum(s[1] for s in schemes), budget))
     rows = Binned(bins, samples.labels, samples.weights)
     return Design(Layout(axes, tuple(samples.parts)), rows, grids)
 
@@ -86,7 +94,7 @@ def _levels(columns: int, max_depth: int | None) -> int:
     """How often one column may be split: about as often as any budget would allow."""
     if max_depth is not None:
         return min(max_depth, 12)
-    return 10 if columns <= 3 else 7 if columns <= 12 else 4 if columns <= 200 else 2
+    return 10 if columns <= 3 else 7 if columns <= 12 else 4 if columns <= MANY_COLUMNS else 2
 
 
 def _split_at_once(axis: Axis, first_grid: bool) -> int:

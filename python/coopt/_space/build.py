@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._input.columns import Column, from_objects
+from .._input.columns import Column
 from .._text import column_label
 from .._types import Array, Floats, Name
 from .axes import Axis, LevelAxis
@@ -83,7 +83,7 @@ def _level_weights(values: tuple[Any, ...], base: Any, name: Name) -> Floats:
 def _interval_axis(
     name: Name, space: Interval, base: Marginal | None, levels: int
 ) -> tuple[Axis, Recipe]:
-    ends, origin = from_objects([space.low, space.high], name).values, None
+    ends, origin = space._ends.values, None
     if ends.dtype != np.float64:
         origin = ends[0]
     low, high = offsets(ends, origin).tolist()

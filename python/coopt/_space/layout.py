@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -114,13 +114,21 @@ class Layout:
         return " and ".join(conditions) or "everywhere"
 
 
+class Proposal(NamedTuple):
+    """A grid whose depth is still open."""
+
+    recipes: tuple[Recipe, ...]
+    weight: float = 1.0
+    # The most nodes that the adaptive prior gives it when no depth is given.
+    budget: float = 1.0
+
+
 @dataclass(frozen=True)
 class Design:
     """What a prior makes of the data's columns."""
 
     layout: Layout
     rows: Binned
-    # Each grid's recipes, one for each axis, and its prior probability.
-    grids: list[tuple[tuple[Recipe, ...], float]]
+    grids: list[Proposal]
     # The log density of all rows under the base measure, if there is one.
     log_base: float = 0.0

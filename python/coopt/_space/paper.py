@@ -14,7 +14,7 @@ from .build import build_axis
 from .halved import HalvedAxis
 from .inference import column_bases, implied_space, inferred_space, joint_spaces
 from .joint import JointBase, is_joint, known_marginals
-from .layout import BRIEF_ROWS, Binned, Design, Layout, unlabelled
+from .layout import BRIEF_ROWS, Binned, Design, Layout, Proposal, unlabelled
 from .types import (
     ColumnSpace,
     Space,
@@ -55,7 +55,7 @@ def paper_design(
         log_base = total_log_base(logs, samples, "the data")
         samples.notes += _conditioning_note(layout.joint.within, "the space")
     return Design(
-        layout, Binned(bins, samples.labels, samples.weights), [(tuple(recipes), 1.0)], log_base
+        layout, Binned(bins, samples.labels, samples.weights), [Proposal(tuple(recipes))], log_base
     )
 
 
@@ -83,7 +83,7 @@ def stated_design(space: Space, base: Any, levels: int) -> Design:
     axes = [axis for axis, _ in built]
     layout = Layout(tuple(axes), tuple(names), _joint_base(joint, axes))
     rows = unlabelled([np.zeros(0, np.uint16)] * len(axes), 0)
-    return Design(layout, rows, [(tuple(recipe for _, recipe in built), 1.0)])
+    return Design(layout, rows, [Proposal(tuple(recipe for _, recipe in built))])
 
 
 def total_log_base(logs: Floats | float, samples: Samples, label: str) -> float:

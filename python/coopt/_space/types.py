@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._input.columns import from_objects
+from .._input.columns import Column, from_objects
 from .._text import listing
 from .._types import Name
 from .marginal import Marginal
@@ -30,8 +31,12 @@ class Interval:
     low: Any
     high: Any
 
+    @cached_property
+    def _ends(self) -> Column:
+        return from_objects([self.low, self.high], "Interval")
+
     def __post_init__(self) -> None:
-        ends = from_objects([self.low, self.high], "Interval")
+        ends = self._ends
         sound = ends.kind in ("number", "time") and not ends.has_missing()
         if sound and ends.kind == "number":
             sound = bool(np.isfinite(ends.values.astype(float)).all())
