@@ -2,6 +2,7 @@
 
 mod lanes;
 mod leaves;
+mod pooled;
 mod shuffle;
 
 use std::ops::Range;
@@ -11,8 +12,9 @@ use crate::lattice::Lattice;
 use crate::memory::filled;
 use crate::{Control, Problem, Result, Rows};
 pub use lanes::LANES;
-use lanes::{Lanes, Pooled, Workspace};
+use lanes::{Labels, Lanes};
 use leaves::Leaves;
+use pooled::{Pooled, Workspace};
 use shuffle::Deck;
 
 /// What all permutations of one problem share.
@@ -119,7 +121,7 @@ impl Permuter {
                 });
             }
         }
-        let mut factors = [0.0; LANES];
+        let (labels, mut factors) = (Labels::new(labels, &self.sizes())?, [0.0; LANES]);
         for (pooled, grid) in grids.iter().zip(&self.problem.grids) {
             let splits =
                 pooled.bayes_factors(&labels, leaves, self.problem.model(), workspace, control)?;
