@@ -37,6 +37,7 @@ def table(rng):
 
 def test_a_dask_frame_gives_the_answer_of_the_rows_in_memory(client, table):
     table.loc[::50, "v"] = np.nan
+    table.loc[::70, "arm"] = None
     table = table.sort_values("arm", ascending=False, ignore_index=True)
     spread = coopt.compare(dd.from_pandas(table, npartitions=11), by="arm", weights="n", rng=0)
     assert spread.to_dict() == coopt.compare(table, by="arm", weights="n", rng=0).to_dict()

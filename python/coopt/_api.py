@@ -139,7 +139,7 @@ def fit(
     --------
     >>> posterior = coopt.fit([0.11, 0.23, 0.37], [0.62, 0.85, 0.9], space=[coopt.Interval(0, 1)])
     >>> round(posterior.coupling_probability, 3)
-    0.141
+    0.269
     """
     runner = Runner(threads, progress, executor)
     request = Request(

@@ -109,7 +109,7 @@ def fit_in_memory(data: tuple[Any, ...], request: Request) -> Fitted:
     design = request.design(samples)
     model = request.model(design, sizes)
     warn_of_rounding(samples, design.layout, model.grids[0].max_depth)
-    fitted = request.fitted(model, design, samples.names, samples.notes)
+    fitted = request.fitted(model, design, samples.names, samples.all_notes())
     if not model.exact:
         fitted.steps = look_ahead(model, fitted.problem, request.runner)
     return fitted

@@ -66,8 +66,8 @@ def _witnesses(column: Column, name: Name) -> Array:
 
 def _glimpse(
     partition: Any, name: Name, options: tuple[Any, Any, str], share: float, seed: list[int]
-) -> tuple[Samples, dict[Name, int], int]:
-    """A partition's part of the subsample, its rows by sample, and how many it left out."""
+) -> tuple[Samples, dict[Name, int]]:
+    """A partition's part of the subsample, and its rows by sample."""
     samples = _read(partition, name, options)
     chosen = np.random.default_rng(seed).random(len(samples.labels)) < share
     for column in samples.parts if share < 1 else ():
@@ -76,7 +76,7 @@ def _glimpse(
     weights = None if samples.weights is None else samples.weights[chosen]
     sizes = dict(zip(samples.names, samples.sizes(), strict=True))
     glimpse = Samples(parts, True, samples.names, samples.labels[chosen], weights)
-    return glimpse, sizes, len(partition) - len(samples.labels)
+    return replace(glimpse, left_out=samples.left_out), sizes
 
 
 def _relabelled(samples: Samples, names: tuple[Name, ...]) -> Array:
@@ -122,7 +122,10 @@ def _subsample(glimpses: list[Samples], names: tuple[Name, ...]) -> Samples:
     }
     labels = np.concatenate([_relabelled(glimpse, names) for glimpse in glimpses])
     weights = [glimpse.weights for glimpse in glimpses if glimpse.weights is not None]
-    return Samples(parts, True, names, labels, np.concatenate(weights) if weights else None)
+    samples = Samples(parts, True, names, labels, np.concatenate(weights) if weights else None)
+    for glimpse in glimpses:
+        samples.left_out += glimpse.left_out
+    return samples
 
 
 def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitted:
@@ -154,16 +157,12 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitte
         )
     )
     if request.by is not None:
-        labels = [
-            Column("category", np.zeros(0, np.int32), tuple(sizes)) for _, sizes, _ in glimpsed
-        ]
+        labels = [Column("category", np.zeros(0, np.int32), tuple(sizes)) for _, sizes in glimpsed]
         names = pool(labels, "by").levels
-    sizes = tuple(sum(own.get(name, 0) for _, own, _ in glimpsed) for name in names)
+    sizes = tuple(sum(own.get(name, 0) for _, own in glimpsed) for name in names)
     check_sizes(names, sizes, request.least_samples)
 
-    samples = _subsample([glimpse for glimpse, _, _ in glimpsed], names)
-    if dropped := sum(count for _, _, count in glimpsed):
-        samples.notes.append(f"Left out {dropped:,} rows for a missing value or a weight of 0.")
+    samples = _subsample([glimpse for glimpse, _ in glimpsed], names)
     design = request.design(samples)
     nothing = Binned([bins[:0] for bins in design.rows.bins], design.rows.labels[:0], None)
     model = at_horizon(request.model(replace(design, rows=nothing), sizes))
@@ -178,11 +177,11 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitte
     if share < 1:
         samples.notes.append(
             f"Cuts come from a label-blind subsample of {len(samples.labels):,} rows; all rows "
-            "were "
-            "counted. With no rows in memory, the p-value is Markov's bound, which is conservative."
+            "were counted. With no rows in memory, the p-value is Markov's bound, which is "
+            "conservative."
         )
     else:
         model = replace(model, rows=design.rows)
-    fitted = request.fitted(model, replace(design, log_base=log_base), names, samples.notes)
+    fitted = request.fitted(model, replace(design, log_base=log_base), names, samples.all_notes())
     fitted.counts = entries
     return fitted

@@ -1,5 +1,6 @@
 """Several samples as one set of rows, with a label and a weight for each."""
 
+from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -27,6 +28,8 @@ class Samples:
     weights: Array | None = None
     kept: Mask | None = None
     notes: list[str] = field(default_factory=list)
+    # How many rows were dropped, by reason.
+    left_out: Counter[str] = field(default_factory=Counter)
 
     def column(self, name: Name) -> Column:
         column = pool(self.parts[name], name)
@@ -38,13 +41,17 @@ class Samples:
             return (len(self.labels) - second, second)[: len(self.names)]
         return tuple(map(int, np.bincount(self.labels, self.weights, len(self.names))))
 
+    def all_notes(self) -> list[str]:
+        dropped = sorted(self.left_out.items())
+        return [f"Left out {counted(rows, 'row')} {why}." for why, rows in dropped] + self.notes
+
     def keep(self, rows: Mask, reason: str | None) -> None:
         """Drops the other rows of those that are left, and says why."""
         if rows.all():
             return
         if reason is not None:
             dropped = (~rows).sum() if self.weights is None else self.weights[~rows].sum()
-            self.notes.append(f"Left out {counted(int(dropped), 'row')} {reason}.")
+            self.left_out[reason] += int(dropped)
         if self.kept is None:
             self.kept = np.ones(len(rows), bool)
         self.kept[self.kept] = rows
