@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -126,3 +127,23 @@ def test_a_worker_killed_while_counting_changes_nothing(client, table, tmp_path)
         == coopt.fit(table, by="arm", prior=coopt.priors.adaptive()).log_bayes_factor
     )
     assert (tmp_path / "readings").read_text() == "...."
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_cuts_do_not_see_which_partition_a_level_came_from(weighted, rng, monkeypatch):
+    monkeypatch.setattr(partitioned, "SUBSAMPLE_ROWS", 3000)
+    names = np.array([f"z{i}" for i in range(6000)], object)
+    parts = [pd.DataFrame({"zip": rng.choice(names, n), "n": 1}) for n in (100_000, 2000)]
+    frames = [dd.from_pandas(part if weighted else part[["zip"]], 1) for part in parts]
+    with dask.config.set(scheduler="sync"):
+        result = coopt.compare(*frames, weights="n" if weighted else None, rng=0)
+    assert result.statistic < 2
+
+
+def test_a_loose_bound_is_called_inconclusive(rng, monkeypatch):
+    monkeypatch.setattr(partitioned, "SUBSAMPLE_ROWS", 500)
+    parts = [pd.DataFrame(rng.normal(shift, size=(20_000, 2))) for shift in (0, 0.1)]
+    with dask.config.set(scheduler="sync"):
+        result = coopt.compare(*(dd.from_pandas(p, 2) for p in parts), prior=coopt.priors.paper())
+    assert result.statistic > 10
+    assert str(result).startswith("The test is inconclusive")

@@ -44,7 +44,7 @@ def test_example_6_lands_near_its_true_distances(rng):
         rng=0
     )
     assert draws.mean() == pytest.approx(1.531, abs=0.07)
-    assert draws.mean("hellinger2") == pytest.approx(1.011, abs=0.08)
+    assert draws.mean(metric="hellinger2") == pytest.approx(1.011, abs=0.08)
     low, high = draws.interval(0.9)
     assert (draws.probability_above(low), draws.probability_above(high)) == pytest.approx(
         (0.95, 0.05), abs=0.002
@@ -135,7 +135,10 @@ def test_simulation_based_calibration(rng):
     for first, second in coopt.sample_prior(1000, space=space, prior=prior, rng=rng):
         truth = np.abs(first.masses - second.masses)[first.tree.is_leaf].sum()
         posterior = coopt.fit(
-            first.sample(15, rng=rng), second.sample(10, rng=rng), space=space, prior=prior
+            first.sample_rows(15, rng=rng),
+            second.sample_rows(10, rng=rng),
+            space=space,
+            prior=prior,
         )
         draws = posterior.sample_distances(19, rng=rng).l1
         ties = np.isclose(draws, truth, rtol=0, atol=1e-12)

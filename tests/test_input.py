@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import scipy.stats
 
 import coopt
 from coopt import Categories, Interval, Ordinal, fit, priors
@@ -83,6 +84,22 @@ def test_the_default_depth_comes_from_a_work_budget(rng):
     assert posterior.notes == (
         f"The depth is {posterior.max_depth}, since 10 is over the work budget.",
     )
+
+
+def test_the_papers_default_depths_never_change(rng, monkeypatch):
+    monkeypatch.setattr("coopt._api.Posterior", lambda fitted: fitted.model.grids[0].max_depth)
+    depths = {
+        rows: [fit(*rng.random((2, rows, columns))) for columns in (9, 10, 11, 12, 15, 20, 30, 60)]
+        for rows in (50, 1000)
+    }
+    assert depths == {50: [10, 10, 9, 8, 7, 5, 4, 3], 1000: [10, 9, 9, 8, 7, 5, 4, 3]}
+
+
+def test_coarse_rounding_is_warned_of_where_cuts_halve_a_base(rng):
+    x, base = rng.normal(size=1000), [scipy.stats.norm()]
+    with pytest.warns(UserWarning, match="steps of 0.01.*max_depth to 7"):
+        coopt.fit_density(x.round(2), base=base)
+    assert not coopt.fit_density(x.round(2), base=base, prior=priors.paper(max_depth=7)).notes
 
 
 def test_coarse_rounding_is_warned_of(rng):
@@ -167,7 +184,7 @@ FRAME = pd.DataFrame({"a": [1.0, 2.0, 3.5], "g": ["x", "y", "x"]})
         (lambda: Ordinal([]), "one value or more"),
         (lambda: coopt.compare(X, Y, n_resamples=0), "n_resamples must be from 1"),
         (lambda: coopt.compare(X, Y, rng="seed"), "rng must be"),
-        (lambda: fit(X, Y).sample_distances(pair=(0, 2)), "pair must be a position from 0 to 1"),
+        (lambda: fit(X, Y).sample_distances(pair=(0, 2)), "pair must be one of the samples"),
         (lambda: fit(X, Y).sample_trees(-1), "n must be from 1"),
         (lambda: fit(X, Y).density([[1, 2, 3]]), "points has 3 columns"),
         (lambda: fit(X, Y).density([[0.5, np.nan]]), "points has missing values in column 1"),

@@ -9,6 +9,7 @@ from ._engine.model import Fitted
 from ._engine.partitioned import fit_partitioned, is_partitioned
 from ._engine.prior import PaperPrior, Prior
 from ._engine.testing import check_test_options
+from ._input.samples import MOST_SAMPLES
 from ._results.comparison import Comparison
 from ._results.density import DensityPosterior
 from ._results.distribution import Distribution, draw_distributions
@@ -212,9 +213,9 @@ def sample_prior(
     Examples
     --------
     >>> [(first, second)] = coopt.sample_prior(1, space=[coopt.Interval(0, 1)], rng=0)
-    >>> first.sample(5, rng=0).shape
+    >>> first.sample_rows(5, rng=0).shape
     (5, 1)
     """
     request = Request(_require_paper(prior, "sample_prior"), Runner(), space, base=base)
-    fitted = fit_nothing(whole_number("n_samples", n_samples, 1, 1000), request)
+    fitted = fit_nothing(whole_number("n_samples", n_samples, 1, MOST_SAMPLES), request)
     return draw_distributions(fitted, n, rng)

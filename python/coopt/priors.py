@@ -1,5 +1,6 @@
 """The priors that `coopt.fit`, `coopt.compare` and `coopt.fit_density` take."""
 
+from collections.abc import Callable as _Callable
 from collections.abc import Mapping as _Mapping
 from collections.abc import Sequence as _Sequence
 from typing import Any as _Any
@@ -11,8 +12,8 @@ __all__ = ["adaptive", "paper"]
 
 def paper(
     *,
-    gamma: float | _Sequence[float] = 0.5,
-    rho: float | _Sequence[float] = 0.5,
+    gamma: float | _Sequence[float] | _Callable[[int], float] = 0.5,
+    rho: float | _Sequence[float] | _Callable[[int], float] = 0.5,
     alpha: float | _Sequence[float] = 0.5,
     base_alpha: float | None = None,
     selector: _Sequence[float] | _Mapping[_Any, float] | None = None,
@@ -46,7 +47,7 @@ def paper(
     >>> coopt.priors.paper(gamma=[0.5, 0.3], max_depth=14).max_depth
     14
     """
-    return _prior.PaperPrior.checked(
+    return _prior.PaperPrior._checked(
         gamma, rho, alpha, base_alpha, selector, base_selector, max_depth
     )
 

@@ -155,8 +155,9 @@ mod tests {
         };
         let columns = rules.iter().map(&mut column).collect();
         let labels: Vec<_> = (0..rows).map(|row| (row % samples) as u16).collect();
-        let weights: Vec<_> =
-            (0..rows).map(|_| if seed % 3 == 0 { random.random_range(1..40) } else { 1 }).collect();
+        let weights: Vec<_> = (0..rows)
+            .map(|_| if seed.is_multiple_of(3) { random.random_range(1..40) } else { 1 })
+            .collect();
         let mut sizes = vec![0; samples];
         labels
             .iter()

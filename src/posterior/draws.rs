@@ -37,7 +37,7 @@ struct Traveller {
 }
 
 enum Output {
-    Trees(Forest),
+    Trees(Box<Forest>),
     /// For each draw, the masses of two samples in each of its leaves.
     Leaves([usize; 2], Vec<Vec<[f64; 2]>>),
 }
@@ -65,9 +65,9 @@ impl Posterior {
             draws,
             seed,
             control,
-            |_| Output::Trees(Forest::default()),
+            |_| Output::Trees(Box::default()),
             |output| match output {
-                Output::Trees(forest) => forest,
+                Output::Trees(forest) => *forest,
                 Output::Leaves(..) => Forest::default(),
             },
         )

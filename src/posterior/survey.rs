@@ -1,14 +1,16 @@
-//! Walks that need no random numbers: the hMAP tree, and a survey of all likely nodes.
+//! Walks that need no random numbers: the hMAP tree, all likely nodes, and each column alone.
 
 use smallvec::SmallVec;
 
 use super::forest::Branch;
-use super::{Forest, Node, Posterior};
+use super::{Forest, Node, Place, Posterior};
 use crate::model::{MAX_RECURSIONS, total};
 use crate::{Control, Result};
 
 /// A number for each recursion.
 pub(super) type Flow = SmallVec<[f64; MAX_RECURSIONS]>;
+
+const MARGIN_DEPTH: usize = 10;
 
 impl Posterior {
     /// The likeliest grid and recursion. Of equals, the first.
@@ -42,6 +44,45 @@ impl Posterior {
         }
         Ok(forest)
     }
+
+    /// In each grid, the nodes that are split on one column alone. After a lookahead, whose
+    /// tables are gone, only the children of the root.
+    pub fn margins(&self, control: &Control) -> Result<Forest> {
+        let mut forest = Forest::default();
+        for grid in 0..self.roots.len() {
+            let (root, at) = (self.root(grid), Branch::root(0, grid));
+            let entry = forest.push(&at, &root.counts, 1.0, &[])?;
+            for (column, _) in root.choice(self.problem.scorer.width() - 1).splits {
+                split_alone(&root, column, (&at, entry), &mut forest, control)?;
+            }
+        }
+        Ok(forest)
+    }
+}
+
+fn split_alone(
+    node: &Node,
+    column: usize,
+    (at, entry): (&Branch, usize),
+    forest: &mut Forest,
+    control: &Control,
+) -> Result<()> {
+    let (cut, children) = node.split(column);
+    for (i, child) in (0..).zip(&children) {
+        let at = at.child(entry, column, cut.child_run(i), child.share);
+        let entry = forest.push(&at, &child.counts, 1.0, &[])?;
+        let Place::Table(solved, cursor) = node.place else { continue };
+        if total(&child.counts) > 1 && node.depth() + 1 < MARGIN_DEPTH {
+            let edge = solved.shapes().edge(cursor.shape, column).expect("a splittable column");
+            let cursor = cursor.child(&edge, i);
+            control.check()?;
+            if solved.edges(cursor).any(|edge| edge.column == column) {
+                let child = Node::new(node.problem, Place::Table(solved, cursor));
+                split_alone(&child, column, (&at, entry), forest, control)?;
+            }
+        }
+    }
+    Ok(())
 }
 
 fn grow_likeliest(

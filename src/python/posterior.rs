@@ -54,6 +54,10 @@ impl Posterior {
         arrays(py, run.work(py, |control| self.0.survey(floor, control))?)
     }
 
+    fn margins<'py>(&self, py: Python<'py>, run: Run) -> PyResult<Bound<'py, PyDict>> {
+        arrays(py, run.work(py, |control| self.0.margins(control))?)
+    }
+
     /// `kind` is "tree", "distributions", or the sample whose new rows are wanted.
     fn draw<'py>(
         &self,

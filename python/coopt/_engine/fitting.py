@@ -68,7 +68,7 @@ class Request:
         return paper_design(samples, spaces, self.base, paper_levels(self.prior), self.runner)
 
     def model(self, design: Design, sizes: tuple[int, ...]) -> Model:
-        recursions = self.prior.recursions(design.layout.columns, sizes)
+        recursions = self.prior._recursions(design.layout.columns, sizes)
         grids = plan(design, self.prior, sizes, self.lookahead, self.may_look_ahead)
         return Model(grids, recursions, sizes, design.rows).with_joint_base(design.layout)
 
@@ -82,8 +82,11 @@ class Request:
                 f"{max(g.horizon for g in model.grids)} "
                 f"levels at a time, to a depth of at most {depth}."
             )
-        elif not self.adaptive and self.prior.max_depth is None and depth < _deepest(model):
-            notes.append(f"The depth is {depth}, since {_deepest(model)} is over the work budget.")
+        elif (
+            not self.adaptive and self.prior.max_depth is None and depth < _unbudgeted_depth(model)
+        ):
+            wanted = _unbudgeted_depth(model)
+            notes.append(f"The depth is {depth}, since {wanted} is over the work budget.")
         threads, progress = self.runner.threads, self.runner.progress
         return Fitted(
             model,
@@ -97,7 +100,7 @@ class Request:
         )
 
 
-def _deepest(model: Model) -> int:
+def _unbudgeted_depth(model: Model) -> int:
     """The paper's default depth, or less if every column is down to single values by then."""
     return len(model.grids[0].core.costs(1, 1, 1, PAPER_DEPTH)) - 1
 

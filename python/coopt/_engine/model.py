@@ -60,6 +60,10 @@ class Model:
         return replace(self, joint=layout.joint.masses(boxes[..., 0], boxes[..., 1]))
 
 
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
 @dataclass
 class Fitted:
     model: Model
@@ -112,17 +116,20 @@ class Fitted:
         return math.exp(whole - total), total
 
     def sample_index(self, sample: Any, what: str) -> int:
-        """An integer is a position; anything else is a name."""
-        if isinstance(sample, int | np.integer) and not isinstance(sample, bool):
+        """None is the first sample. An integer is a position, unless samples are named by them."""
+        numbered = any(map(_is_integer, self.samples))
+        if sample is None:
+            return 0
+        if _is_integer(sample) and not numbered:
             if 0 <= sample < len(self.samples):
                 return int(sample)
         elif any(
             sample is name or (np.ndim(sample) == 0 and sample == name) for name in self.samples
         ):
             return self.samples.index(sample)
+        positions = "" if numbered else f", or a position from 0 to {len(self.samples) - 1}"
         raise ValueError(
-            f"{what} must be a position from 0 to {len(self.samples) - 1} or one of the names "
-            f"{list(self.samples)}, not {sample!r}."
+            f"{what} must be one of the samples {list(self.samples)}{positions}, not {sample!r}."
         )
 
     def __getstate__(self) -> dict[str, Any]:

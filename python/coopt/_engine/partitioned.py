@@ -6,7 +6,7 @@ Three passes: the partitions' lengths; a label-blind subsample to cut on; the co
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from .lookahead import at_horizon
 from .model import Fitted, Model
 
 SUBSAMPLE_ROWS = 200_000
-# A column with at most this many values in a partition shows each of them to the subsample.
+# A column with at most this many values shows each of them to the subsample.
 WITNESSED_VALUES = 32
 MOST_LEVELS = 20_000
 SUMMED_AT_ONCE = 8
@@ -44,39 +44,58 @@ def _read(partition: Any, name: Name, options: tuple[Any, Any, str]) -> Samples:
     return read_samples((partition,) if options[0] is not None else ({name: partition},), *options)
 
 
-def _witnesses(column: Column, name: Name) -> Array:
-    """Rows that show a column's extremes, its levels, and that it has missing values."""
+def _witnesses(column: Column, name: Name) -> Column:
+    """A column's levels or few values, or else its extremes and enough values to show that there
+    are many; and a missing value if it has any. Those of a whole are those of its parts'."""
     missing = column.missing()
     present = np.flatnonzero(~missing)
-    values, rows = column.values[present], [np.flatnonzero(missing)[:1]]
+    values = column.values[present]
     if column.kind == "category" and len(column.levels) > MOST_LEVELS:
         raise ValueError(
-            f"Column {name!r} has over {MOST_LEVELS:,} levels in one partition. "
+            f"Column {name!r} has over {MOST_LEVELS:,} levels. "
             "If it names rows, drop it from the Dask frame."
         )
-    if column.kind == "category" or len(np.unique(values[:1000])) <= WITNESSED_VALUES:
+    firsts = np.unique(values[:1000], return_index=True)[1]
+    if column.kind == "category" or len(firsts) <= WITNESSED_VALUES:
         firsts = np.unique(values, return_index=True)[1]
-        rows.append(
-            present[firsts if column.kind == "category" else firsts[: 8 * WITNESSED_VALUES]]
-        )
-    if len(values):
-        rows.append(present[[np.argmin(values), np.argmax(values)]])
-    return np.concatenate(rows)
+    if column.kind != "category" and len(firsts) > WITNESSED_VALUES:
+        ends = [np.argmin(values)], firsts[1:WITNESSED_VALUES], [np.argmax(values)]
+        firsts = np.concatenate(ends)
+    return column.take(np.concatenate([np.flatnonzero(missing)[:1], present[firsts]]))
+
+
+class Glimpse(NamedTuple):
+    """What one partition tells before any cut is known."""
+
+    subsample: Samples
+    witnesses: dict[Name, Column]
+    sizes: dict[Name, int]
+
+
+def _rows(partition: Any, name: Name, options: tuple[Any, Any, str]) -> int:
+    return sum(_read(partition, name, options).sizes())
 
 
 def _glimpse(
     partition: Any, name: Name, options: tuple[Any, Any, str], share: float, seed: list[int]
-) -> tuple[Samples, dict[Name, int]]:
-    """A partition's part of the subsample, and its rows by sample."""
-    samples = _read(partition, name, options)
-    chosen = np.random.default_rng(seed).random(len(samples.labels)) < share
-    for column in samples.parts if share < 1 else ():
-        chosen[_witnesses(samples.column(column), column)] = True
-    parts = {column: [samples.column(column).take(chosen)] for column in samples.parts}
-    weights = None if samples.weights is None else samples.weights[chosen]
+) -> Glimpse:
+    """Every row, and every repeat of a weighted row, has the same chance to be taken."""
+    samples, random = _read(partition, name, options), np.random.default_rng(seed)
     sizes = dict(zip(samples.names, samples.sizes(), strict=True))
-    glimpse = Samples(parts, True, samples.names, samples.labels[chosen], weights)
-    return replace(glimpse, left_out=samples.left_out), sizes
+    if samples.weights is None:
+        chosen, weights = random.random(len(samples.labels)) < share, None
+    else:
+        weights = random.binomial(samples.weights, share).astype(np.uint32)
+        chosen, weights = weights > 0, weights[weights > 0]
+    parts, witnesses = {}, {}
+    for own in samples.parts:
+        column = samples.column(own)
+        parts[own] = [column.take(chosen)]
+        if share < 1:
+            witnesses[own] = _witnesses(column, own)
+    labels = samples.labels[chosen]
+    subsample = Samples(parts, samples.names, labels, weights, left_out=samples.left_out)
+    return Glimpse(subsample, witnesses, sizes)
 
 
 def _relabelled(samples: Samples, names: tuple[Name, ...]) -> Array:
@@ -122,10 +141,37 @@ def _subsample(glimpses: list[Samples], names: tuple[Name, ...]) -> Samples:
     }
     labels = np.concatenate([_relabelled(glimpse, names) for glimpse in glimpses])
     weights = [glimpse.weights for glimpse in glimpses if glimpse.weights is not None]
-    samples = Samples(parts, True, names, labels, np.concatenate(weights) if weights else None)
+    samples = Samples(parts, names, labels, np.concatenate(weights) if weights else None)
     for glimpse in glimpses:
         samples.left_out += glimpse.left_out
     return samples
+
+
+def _with_witnesses(samples: Samples, glimpses: list[Glimpse]) -> Samples:
+    """Adds made-up rows, so that the space holds every value of the frame.
+
+    They depend on the pooled values alone. Partitions can follow the labels, so cuts that saw one
+    witness from each would not be label-blind, and the p-value would not be valid.
+    """
+    extras = {}
+    for name in samples.parts:
+        pooled = _witnesses(pool([glimpse.witnesses[name] for glimpse in glimpses], name), name)
+        gaps = int(pooled.missing().sum())
+        many = pooled.kind != "category" and len(pooled) - gaps > WITNESSED_VALUES
+        extras[name] = pooled.take(np.r_[: gaps + 1, -1]) if many else pooled
+    added, parts = max(map(len, extras.values())), {}
+    for name, extra in extras.items():
+        column = samples.column(name)
+        common = column if len(column) else extra
+        filler = common.take(np.arange(added - len(extra)) % len(common))
+        parts[name] = [pool([column, extra, filler], name)]
+    weights = samples.weights
+    return replace(
+        samples,
+        parts=parts,
+        labels=np.pad(samples.labels, (0, added)),
+        weights=None if weights is None else np.pad(weights, (0, added), constant_values=1),
+    )
 
 
 def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitted:
@@ -149,6 +195,8 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitte
     length = sum(
         dask.compute(*(table.shape[0] if table.ndim > 1 else table.size for table in tables))
     )
+    if request.weights is not None and length > SUBSAMPLE_ROWS:
+        length = sum(dask.compute(*(dask.delayed(_rows)(*part, options) for part in partitions)))
     share = min(SUBSAMPLE_ROWS / max(length, 1), 1.0)
     glimpsed = dask.compute(
         *(
@@ -157,12 +205,14 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitte
         )
     )
     if request.by is not None:
-        labels = [Column("category", np.zeros(0, np.int32), tuple(sizes)) for _, sizes in glimpsed]
+        labels = [Column("category", np.zeros(0, np.int32), tuple(g.sizes)) for g in glimpsed]
         names = pool(labels, "by").levels
-    sizes = tuple(sum(own.get(name, 0) for _, own in glimpsed) for name in names)
+    sizes = tuple(sum(g.sizes.get(name, 0) for g in glimpsed) for name in names)
     check_sizes(names, sizes, request.least_samples)
 
-    samples = _subsample([glimpse for glimpse, _ in glimpsed], names)
+    samples = _subsample([glimpse.subsample for glimpse in glimpsed], names)
+    if share < 1:
+        samples = _with_witnesses(samples, glimpsed)
     design = request.design(samples)
     nothing = Binned([bins[:0] for bins in design.rows.bins], design.rows.labels[:0], None)
     model = at_horizon(request.model(replace(design, rows=nothing), sizes))
@@ -178,7 +228,7 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitte
         samples.notes.append(
             f"Cuts come from a label-blind subsample of {len(samples.labels):,} rows; all rows "
             "were counted. With no rows in memory, the p-value is Markov's bound, which is "
-            "conservative."
+            + ("conservative." if request.adaptive else "far tighter under the adaptive prior.")
         )
     else:
         model = replace(model, rows=design.rows)

@@ -76,7 +76,7 @@ class PaperPrior:
     name = "paper"
 
     @classmethod
-    def checked(
+    def _checked(
         cls,
         gamma: Any,
         rho: Any,
@@ -99,7 +99,7 @@ class PaperPrior:
             checked_depth(max_depth),
         )
 
-    def recursions(self, columns: Sequence[Name], sizes: Sequence[int]) -> tuple[Recursion, ...]:
+    def _recursions(self, columns: Sequence[Name], sizes: Sequence[int]) -> tuple[Recursion, ...]:
         weights = _column_weights("base_selector", self.base_selector, columns)
         base = Recursion("base", float(len(sizes) == 1), self.rho, weights, (self.base_alpha,))
         if len(sizes) == 1:
@@ -139,7 +139,7 @@ class AdaptivePrior:
 
     name = "adaptive"
 
-    def recursions(self, columns: Sequence[Name], sizes: Sequence[int]) -> tuple[Recursion, ...]:
+    def _recursions(self, columns: Sequence[Name], sizes: Sequence[int]) -> tuple[Recursion, ...]:
         recursions, least = [], min(sizes)
         for weight, stop, background, strength, per_row in COMPONENTS:
             alphas = tuple(max(strength, per_row * least) / 2 * size / least for size in sizes)

@@ -22,7 +22,6 @@ class Samples:
     """Columns are pooled only when asked for, so that the data is never held twice."""
 
     parts: dict[Name, list[Column]]
-    named: bool
     names: tuple[Name, ...]
     labels: Array
     weights: Array | None = None
@@ -214,4 +213,4 @@ def _matched(tables: list[Table], names: tuple[Name, ...], labels: Array) -> Sam
             parts[name].append(table.columns[own])
     if not order:
         raise ValueError("The data has no columns to compare. Pass at least one.")
-    return Samples(parts, model.named, names, labels, notes=notes)
+    return Samples(parts, names, labels, notes=notes)

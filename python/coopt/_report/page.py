@@ -12,6 +12,7 @@ from typing import Any
 from .. import plot
 from .._checks import optional
 from .._core import __version__
+from .._markup import bullets, element
 from .._results.comparison import Comparison
 from .._text import column_label, listing
 from ..plot._importance import importance_size
@@ -19,7 +20,6 @@ from ..plot._regions import regions_size
 from ..plot._subject import Subject
 from ..plot._tree import tree_size
 from .files import write_whole
-from .markup import bullets, element
 
 MOST_VIEWS = 3
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import core_seed, generator, real_number, whole_number
 from .._engine.model import Fitted
-from .._report.markup import bullets, table
+from .._markup import bullets, table
 from .._space.layout import Binned
 from .._types import Array, Floats, Name, Seed
 from .distribution import binned_points, draw_forests, relative_density
@@ -90,7 +90,8 @@ class BasePosterior:
         Parameters
         ----------
         min_probability : float
-            Leaves out regions that are less probable than this.
+            Leaves out regions that are less probable than this. The search itself keeps none
+            that is below 0.5 even if there is a difference.
         """
         least = real_number("min_probability", min_probability, 0, 1)
         found = self._found if 1 - self._whole >= least else []
@@ -161,8 +162,10 @@ class BasePosterior:
         facts = self._summary() | {"log Bayes factor": f"{self.log_bayes_factor:.6g}"}
         if not self._fitted.model.labels_only:
             facts["log marginal likelihood"] = f"{self.log_marginal_likelihood:.6g}"
-        how = "exact" if self.exact else "by lookahead"
-        return facts | {"prior": f"{self._fitted.prior.name}, depth {self.max_depth}, {how}"}
+        return facts | {"prior": f"{self._fitted.prior.name}, {self._depth_text()}"}
+
+    def _depth_text(self) -> str:
+        return f"depth {self.max_depth}, {'exact' if self.exact else 'by lookahead'}"
 
     def __repr__(self) -> str:
         lines = [f"{name:<25}{value}" for name, value in self._facts().items()]

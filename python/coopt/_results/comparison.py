@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.testing import Significance
-from .._report.markup import bullets, element
+from .._markup import bullets, element
 from .._text import column_label, counted, listing, percent, plain
 from .._types import Name
 from .distances import Distances
@@ -21,6 +21,8 @@ from .tree import sample_labels
 LEVEL = 0.05
 JSON_FORMAT_VERSION = 1
 WIDTH = 96
+# The word for an L1 distance below each limit.
+SIZES = {"slight": 0.1, "small": 0.3, "moderate": 0.8, "large": math.inf}
 
 
 class Comparison:
@@ -29,7 +31,7 @@ class Comparison:
     Attributes
     ----------
     statistic : float
-        The log Bayes factor for a difference.
+        The log Bayes factor for a difference. After a lookahead, that of its first step.
     pvalue, log_pvalue : float
         The p-value, which is never 0, and its natural logarithm, which cannot underflow.
     method : str
@@ -68,20 +70,24 @@ class Comparison:
     @cached_property
     def distances(self) -> Distances:
         """1,000 draws of the distances. Of more than two samples, for the two farthest apart."""
-        pair = (0, 1)
-        if len(self.posterior.samples) > 2:
+        pair, names = (0, 1), self.posterior.samples
+        if len(names) > 2:
             tree = self.posterior.hmap()
             shares = tree.counts[tree.is_leaf] / self.posterior.sizes
-            pairs = itertools.combinations(range(shares.shape[1]), 2)
+            if len(tree) == 1 and self.regions():
+                shares = np.array([region.shares for region in self.regions()])
+            pairs = itertools.combinations(range(len(names)), 2)
             pair = max(pairs, key=lambda p: np.abs(shares[:, p[0]] - shares[:, p[1]]).sum())
-        return self.posterior.sample_distances(1000, pair=pair, rng=self._seed)
+        return self.posterior.sample_distances(
+            1000, pair=(names[pair[0]], names[pair[1]]), rng=self._seed
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """All that is printed, as plain data that strict JSON can hold; see docs/command.md."""
         posterior, distances = self.posterior, self.distances
         metrics = {
             metric: {
-                "mean": distances.mean(metric),
+                "mean": distances.mean(metric=metric),
                 "interval": list(distances.interval(metric=metric)),
             }
             for metric in ("l1", "hellinger2")
@@ -120,6 +126,11 @@ class Comparison:
     def _differs(self) -> bool:
         return self.pvalue <= LEVEL
 
+    @property
+    def _inconclusive(self) -> bool:
+        """A loose bound hides evidence that permutations might well have confirmed."""
+        return self.method == "bound" and not self._differs and self.statistic > 0
+
     def _pvalue_text(self) -> str:
         if self.method == "bound":
             exponent = math.ceil(self.log_pvalue / math.log(10))
@@ -127,7 +138,9 @@ class Comparison:
         return f"p = {self.pvalue:.2g}" if self.pvalue > 0.1 else f"p = {self.pvalue:.3g}"
 
     def _verdict(self) -> str:
-        return "The samples differ" if self._differs else "No difference was found"
+        if self._differs:
+            return "The samples differ"
+        return "The test is inconclusive" if self._inconclusive else "No difference was found"
 
     def _headline(self) -> str:
         how = {"bound": "an upper bound", "resampling": counted(self.n_resamples, "permutation")}
@@ -139,17 +152,11 @@ class Comparison:
         first, second = (labels[self.posterior.samples.index(name)] for name in distances.pair)
         mean, (low, high) = distances.mean(), distances.interval()
         figures = f"L1 distance {mean:.2g}, 95% interval {low:.2g} to {high:.2g}"
+        if self._inconclusive:
+            return figures
         if not self._differs:
             return f"any difference is too small to show in this many rows ({figures})"
-        word = (
-            "slight"
-            if mean < 0.1
-            else "small"
-            if mean < 0.3
-            else "moderate"
-            if mean < 0.8
-            else "large"
-        )
+        word = next(word for word, below in SIZES.items() if mean < below)
         farthest = ", the two farthest apart" if len(labels) > 2 else ""
         moved = f"about {percent(mean / 2)} of {first} would have to move to match {second}"
         return f"{word}: {moved}{farthest} ({figures})"
@@ -167,9 +174,12 @@ class Comparison:
         return facts
 
     def _model_text(self) -> str:
-        facts, columns = self.posterior._facts(), counted(len(self.posterior.columns), "column")
-        name, rest = facts["prior"].split(",", 1)
-        return f"{columns}, {name} prior,{rest}; log Bayes factor {self.statistic:.4g}"
+        posterior = self.posterior
+        factor = "log Bayes factor" if posterior.exact else "log Bayes factor of the first step"
+        return (
+            f"{counted(len(posterior.columns), 'column')}, {posterior._fitted.prior.name} prior, "
+            f"{posterior._depth_text()}; {factor} {self.statistic:.4g}"
+        )
 
     def __repr__(self) -> str:
         def wrapped(title: str, text: str) -> list[str]:

@@ -34,7 +34,7 @@ class Distances:
         one_of("metric", metric, "l1", "hellinger2")
         return self.l1 if metric == "l1" else self.hellinger2
 
-    def mean(self, metric: Metric = "l1") -> float:
+    def mean(self, *, metric: Metric = "l1") -> float:
         """The posterior mean."""
         return float(self._draws(metric).mean())
 
@@ -53,7 +53,7 @@ class Distances:
         names: dict[Metric, str] = {"l1": "L1 distance", "hellinger2": "squared Hellinger"}
         return "\n".join(
             "{:<18} {:.3f} (95% interval {:.3f} to {:.3f})".format(
-                name, self.mean(metric), *self.interval(metric=metric)
+                name, self.mean(metric=metric), *self.interval(metric=metric)
             )
             for metric, name in names.items()
         )

@@ -76,7 +76,7 @@ class Distribution:
         binned, base = binned_points(self._fitted, points)
         return base * relative_density(self._forest, self._sample, binned)
 
-    def sample(self, n: int, *, rng: Seed = None) -> Array:
+    def sample_rows(self, n: int, *, rng: Seed = None) -> Array:
         """Draws `n` rows, as an array with one column for each of the space's."""
         random, leaves = generator(rng), np.flatnonzero(self._forest.is_leaf)
         masses = self._forest.mass[leaves, self._sample]

@@ -3,35 +3,58 @@
 import numpy as np
 
 from .._engine.model import Fitted
-from .._types import Name
+from .._types import Array, Floats, Name
 from .forest import Forest, deviance
 
 
-def column_importance(survey: Forest, fitted: Fitted) -> dict[Name, float]:
+def _splits(forest: Forest, fitted: Fitted, doubt_per_level: float) -> tuple[Array, Floats]:
+    """One child to stand for each split, and the deviance that the split gains beyond chance."""
     columns = len(fitted.layout.axes)
-    below_root = np.flatnonzero(survey.parent >= 0)
-    split_ids = survey.parent[below_root] * max(columns, 1) + survey.column[below_root]
+    below_root = np.flatnonzero(forest.parent >= 0)
+    split_ids = forest.parent[below_root] * columns + forest.column[below_root]
     _, first, split_of = np.unique(split_ids, return_index=True, return_inverse=True)
-    # One child stands for each split.
     children = below_root[first]
-    parents = survey.parent[children]
+    parents = forest.parent[children]
 
-    evidence = deviance(survey.counts, survey.expected(fitted))
+    evidence = deviance(forest.counts, forest.expected(fitted))
     gain = np.bincount(split_of, evidence[below_root], len(children)) - evidence[parents]
-    freedom = (np.bincount(split_of) - 1) * max(len(fitted.samples) - 1, 1)
-    # Fades out gains that the best of this many columns would show by chance.
-    surprise = gain - freedom - np.log(max(columns, 1))
-    gain = np.maximum(gain - freedom / 2, 0) * np.exp(-np.logaddexp(0, -surprise))
+    freedom = (np.bincount(split_of) - 1) * (len(fitted.samples) - 1)
+    # Fades out gains that the best of this many splits would show by chance.
+    surprise = gain - freedom - np.log(columns)
+    for places, _ in forest.ancestry(parents):
+        surprise[places] -= doubt_per_level
+    return children, np.maximum(gain - freedom / 2, 0) * np.exp(-np.logaddexp(0, -surprise))
 
+
+def _alone(fitted: Fitted) -> Floats:
+    """What each column gains by itself, in the grid that suits it best."""
+    with fitted.runner().stage("Explaining", fitted.model.brief) as run:
+        margins = Forest.from_core(fitted.core.margins(run))
+    # Each level has twice the splits, so this halves what chance adds from one to the next.
+    children, gain = _splits(margins, fitted, np.log(4))
+    gains = np.zeros((len(fitted.model.grids), len(fitted.layout.axes)))
+    np.add.at(gains, (margins.grid[children], margins.column[children]), gain)
+    return np.asarray(gains.max(axis=0))
+
+
+def _together(survey: Forest, fitted: Fitted, alone: Floats) -> Floats:
+    """What likely splits gain beyond their column alone, shared among their rules' columns."""
+    columns = len(alone)
+    children, gain = _splits(survey, fitted, 0.0)
+    gain, own = gain * survey.probability[children], survey.column[children]
+    in_trees = np.maximum(np.bincount(own, gain, columns), 1e-100)
+    gain *= np.maximum(1 - alone / in_trees, 0)[own]
     steps = [places * columns + survey.column[nodes] for places, nodes in survey.ancestry(children)]
-    split, column = np.divmod(
-        np.unique(np.concatenate([np.zeros(0, int), *steps])), max(columns, 1)
-    )
-    credit = gain * survey.probability[children] / np.bincount(split, minlength=len(children))
-    score = np.bincount(column, credit[split], columns).astype(np.float64)
-    at_root = survey.parent[parents] < 0
-    np.maximum.at(score, survey.column[children[at_root]], gain[at_root])
+    split, column = np.divmod(np.unique(np.concatenate(steps)), columns)
+    return np.bincount(column, (gain / np.bincount(split))[split], columns).astype(np.float64)
 
+
+def column_importance(survey: Forest, fitted: Fitted) -> dict[Name, float]:
     shares = dict.fromkeys(fitted.layout.given, 0.0)
-    shares.update(zip(fitted.layout.columns, (score / (score.sum() or 1)).tolist(), strict=True))
+    if (survey.parent >= 0).any():
+        alone = _alone(fitted)
+        score = alone + _together(survey, fitted, alone)
+        shares.update(
+            zip(fitted.layout.columns, (score / (score.sum() or 1)).tolist(), strict=True)
+        )
     return dict(sorted(shares.items(), key=lambda item: -item[1]))

@@ -19,8 +19,9 @@ from .tree import sample_labels
 class Posterior(BasePosterior):
     """The posterior of two samples or more, from `fit` or ``compare(...).posterior``.
 
-    Where a method takes a sample, an integer is its position in `samples`, and anything else is
-    its name. The adaptive prior has no densities: the methods that need them raise ValueError.
+    A method takes a `sample` by its name, or by its position in `samples` unless the names are
+    themselves integers. The default is the first, and for a `pair` the first two. The adaptive
+    prior has no densities: the methods that need them raise ValueError.
     """
 
     @property
@@ -48,7 +49,7 @@ class Posterior(BasePosterior):
         return column_importance(self._survey, self._fitted)
 
     def sample_distances(
-        self, n: int = 1000, *, pair: tuple[Any, Any] = (0, 1), rng: Seed = None
+        self, n: int = 1000, *, pair: tuple[Any, Any] | None = None, rng: Seed = None
     ) -> Distances:
         """Draws the L1 and squared Hellinger distances between a pair of samples, `n` times."""
         (first, second), core = self._pair(pair), self._fitted.core
@@ -64,11 +65,11 @@ class Posterior(BasePosterior):
         self._require_densities("sample_distributions")
         return draw_distributions(self._fitted, n, rng)
 
-    def sample_rows(self, n: int, *, sample: Any = 0, rng: Seed = None) -> Array:
+    def sample_rows(self, n: int, *, sample: Any = None, rng: Seed = None) -> Array:
         """Draws `n` independent rows from one sample's predictive distribution."""
         return self._new_rows(n, self._fitted.sample_index(sample, "sample"), rng)
 
-    def density(self, points: Any, *, sample: Any = 0) -> Floats:
+    def density(self, points: Any, *, sample: Any = None) -> Floats:
         """One sample's posterior mean density at each point, exactly. It is 0 outside the space."""
         return self._density(points, self._fitted.sample_index(sample, "sample"))
 
@@ -76,7 +77,7 @@ class Posterior(BasePosterior):
         self,
         points: Any,
         *,
-        sample: Any = 0,
+        sample: Any = None,
         level: float = 0.95,
         n_draws: int = 1000,
         rng: Seed = None,
@@ -84,7 +85,7 @@ class Posterior(BasePosterior):
         """The lower and upper ends of a pointwise credible band for one sample's density."""
         return self._band(points, self._fitted.sample_index(sample, "sample"), level, n_draws, rng)
 
-    def log_density_ratio(self, points: Any, *, pair: tuple[Any, Any] = (0, 1)) -> Floats:
+    def log_density_ratio(self, points: Any, *, pair: tuple[Any, Any] | None = None) -> Floats:
         """The log of the second sample's predictive density over the first's, at each point.
 
         Outside the space both densities are 0: those points get 0, with a warning.
@@ -120,11 +121,12 @@ class Posterior(BasePosterior):
         )
 
     def _pair(self, pair: Any) -> tuple[int, int]:
+        if pair is None:
+            return 0, 1
         if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ValueError(f"pair must be two samples, such as (0, 1), not {pair!r}.")
-        return self._fitted.sample_index(pair[0], "pair"), self._fitted.sample_index(
-            pair[1], "pair"
-        )
+            raise ValueError(f"pair must be two samples, such as {self.samples[:2]}, not {pair!r}.")
+        first, second = (self._fitted.sample_index(sample, "pair") for sample in pair)
+        return first, second
 
     def _sizes_text(self) -> str:
         pairs = zip(sample_labels(self.samples), self.sizes, strict=True)

@@ -8,9 +8,7 @@ import numpy as np
 
 from .._checks import one_of, optional
 from .._engine.model import Fitted
-from .._report.markup import element, table
-from .._run import INLINE
-from .._space.layout import in_runs
+from .._markup import element, table
 from .._text import percent, plain
 from .._types import Array, Floats, Mask, Name
 from .search import Found
@@ -76,8 +74,7 @@ class Region:
         columns, length = self._layout.read(rows, "rows", axes)
         inside = np.ones(length, bool)
         for axis, column, runs in zip(axes, columns, self._box.values(), strict=True):
-            bins, outside = axis.bin(column, INLINE)
-            inside &= in_runs(bins, runs) & (True if outside is None else ~outside)
+            inside &= axis.holds(column, runs)
         return inside
 
     def to_dict(self) -> dict[str, Any]:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .._engine.model import Fitted
-from .._space.layout import Box, in_runs
+from .._space.axes import in_runs
+from .._space.layout import Box
 from .._types import Array, Floats, Mask, Runs
 from .forest import deviance
 

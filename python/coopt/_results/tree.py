@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import whole_number
 from .._engine.model import Fitted
-from .._report.markup import table
+from .._markup import table
 from .._text import counted, printable
 from .._types import Array, Floats, Mask, Name
 from .forest import Forest

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,13 @@ from .._types import Array, Floats, Mask, Name, Runs
 
 def empty_bins(rows: int, bins: int) -> Array:
     return np.empty(rows, np.uint16 if bins < 2**16 else np.uint32)
+
+
+def in_runs(bins: Array, runs: Runs) -> Mask:
+    inside = np.zeros(len(bins), bool)
+    for start, stop in runs:
+        inside |= (bins >= start) & (bins <= stop - 1)
+    return inside
 
 
 @dataclass(frozen=True)
@@ -38,8 +46,23 @@ class Axis(ABC):
     @abstractmethod
     def describe_values(self, runs: Runs) -> str: ...
 
+    @abstractmethod
+    def meets(self, column: Column, runs: Runs) -> Mask:
+        """Which values meet what `describe_values` says, be they in the space or not."""
+
+    def _present(self, runs: Runs) -> Runs:
+        return tuple((a, min(b, self.size)) for a, b in runs if a < self.size)
+
+    def holds(self, column: Column, runs: Runs) -> Mask:
+        """Which rows meet what `describe` says."""
+        present, missing = self._present(runs), column.missing()
+        if present == ((0, self.size),) and self.has_missing:
+            return ~missing
+        meets = self.meets(column, present) if present else False
+        return np.where(missing, runs[-1][1] > self.size, meets)
+
     def describe(self, runs: Runs) -> str:
-        present = tuple((a, min(b, self.size)) for a, b in runs if a < self.size)
+        present = self._present(runs)
         if not present:
             return f"{self.label} is missing"
         if present == ((0, self.size),) and self.has_missing:
@@ -116,10 +139,33 @@ class LevelAxis(Axis):
             if held[-1] == self.size - 1:
                 return f"{self.label} >= {first}"
             return f"{first} <= {self.label} <= {last}"
-        if 0 < self.size - len(held) < len(held) and len(held) > 3:
+        if self._named_by_the_rest(len(held)):
             rest = sorted(set(range(self.size)) - set(held))
             return f"{self.label} not in {{{listing(number(self.levels[i]) for i in rest)}}}"
         return f"{self.label} in {{{listing(number(self.levels[i]) for i in held)}}}"
+
+    def _named_by_the_rest(self, held: int) -> bool:
+        return 0 < self.size - held < held and held > 3
+
+    def meets(self, column: Column, runs: Runs) -> Mask:
+        column, place = column.as_category(), {level: i for i, level in enumerate(self.levels)}
+        held = in_runs(np.arange(self.size), runs)
+        table = [
+            held[place[level]] if level in place else self._unseen_meets(level, runs)
+            for level in column.levels
+        ]
+        return np.array([*table, False])[column.values]
+
+    def _unseen_meets(self, level: Any, runs: Runs) -> bool:
+        (start, stop), held = runs[0], sum(stop - start for start, stop in runs)
+        if not (self.ordered and len(runs) == 1):
+            return self._named_by_the_rest(held)
+        low, high = self.levels[start], self.levels[stop - 1]
+        if held == 1 or not all(isinstance(value, Real) for value in (level, low, high)):
+            return False
+        return bool(
+            level <= high if start == 0 else low <= level and (stop == self.size or level <= high)
+        )
 
     def log_base(self, column: Column, bins: Array) -> Floats:
         assert self.masses is not None

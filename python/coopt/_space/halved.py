@@ -8,10 +8,10 @@ import numpy as np
 
 from .. import _core
 from .._input.columns import Column
-from .._run import Run
+from .._run import INLINE, Run
 from .._text import number
-from .._types import Array, Floats, Mask
-from .axes import RangeAxis, empty_bins
+from .._types import Array, Floats, Mask, Runs
+from .axes import RangeAxis, empty_bins, in_runs
 from .marginal import Marginal
 
 SECOND = np.timedelta64(1, "s")
@@ -64,6 +64,16 @@ class HalvedAxis(RangeAxis):
         share = places / self.size
         return self.span[0] * (1 - share) + self.span[1] * share
 
+    def share_of_step(self, values: Floats, step: float) -> float:
+        """The most of what is halved that lies within half a step of one of the values."""
+        return step / (self.span[1] - self.span[0])
+
+    def meets(self, column: Column, runs: Runs) -> Mask:
+        (bins, outside), values = self.bin(column, INLINE), self.numbers(column)
+        if outside is not None:
+            bins[outside & (values > self.positions(np.array([self.size / 2])))] = self.size - 1
+        return in_runs(bins, runs) & ~np.isnan(values)
+
     def edge(self, place: int) -> Any:
         return from_offsets(self.positions(np.array([place])), self.origin)[0]
 
@@ -98,6 +108,10 @@ class CdfAxis(HalvedAxis):
     def positions(self, places: Array) -> Floats:
         assert self.base is not None
         return self.base.quantile(places / self.size)
+
+    def share_of_step(self, values: Floats, step: float) -> float:
+        assert self.base is not None
+        return float((self.base.cdf(values + step / 2) - self.base.cdf(values - step / 2)).max())
 
     def log_base(self, column: Column, bins: Array) -> Floats:
         assert self.base is not None

@@ -21,7 +21,7 @@ from .types import (
     by_column,
 )
 
-FEW_VALUES = 16
+MOST_ORDINAL_VALUES = 16
 
 
 def column_bases(base: Any, names: list[Name]) -> dict[Name, Any]:
@@ -72,9 +72,9 @@ def inferred_space(column: Column, name: Name, samples: Samples) -> ColumnSpace:
             f"{column_label(name)} has infinite values, so it has no range to halve. Drop them, "
             "or use the adaptive prior, which ranks them."
         )
-    if len(set(column.values[: 4 * FEW_VALUES].tolist())) <= FEW_VALUES:
+    if len(set(column.values[: 4 * MOST_ORDINAL_VALUES].tolist())) <= MOST_ORDINAL_VALUES:
         values = column.as_category().levels
         rows = len(column) if samples.weights is None else samples.weights.sum()
-        if len(values) <= 2 or len(values) <= min(FEW_VALUES, rows / 2):
+        if len(values) <= 2 or len(values) <= min(MOST_ORDINAL_VALUES, rows / 2):
             return Ordinal(values)
     return Interval(low, high)

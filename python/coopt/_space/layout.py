@@ -44,13 +44,6 @@ def unlabelled(bins: list[Array], rows: int) -> Binned:
     return Binned(bins, np.zeros(rows, np.uint16), None)
 
 
-def in_runs(bins: Array, runs: Runs) -> Mask:
-    inside = np.zeros(len(bins), bool)
-    for start, stop in runs:
-        inside |= (bins >= start) & (bins <= stop - 1)
-    return inside
-
-
 @dataclass(frozen=True)
 class Layout:
     axes: tuple[Axis, ...]

@@ -8,10 +8,10 @@ import numpy as np
 
 from .. import _core
 from .._input.columns import Column, pool
-from .._run import Run
+from .._run import INLINE, Run
 from .._text import number
-from .._types import Array, Floats, Mask
-from .axes import RangeAxis, draw_bins, empty_bins
+from .._types import Array, Floats, Mask, Runs
+from .axes import RangeAxis, draw_bins, empty_bins, in_runs
 
 TAIL_STEPS_PER_HALVING = 4
 
@@ -104,6 +104,15 @@ class RankAxis(RangeAxis):
         if place in (0, self.size):
             return self.ranks.highest[-1] if place else self.ranks.lowest[0]
         return self.edges[place - 1]
+
+    def meets(self, column: Column, runs: Runs) -> Mask:
+        bins, meets = RankAxis.bin(self, column, INLINE)[0], np.zeros(len(column), bool)
+        for run in runs:
+            lowest, highest = self.ranks.lowest[run[0]], self.ranks.highest[run[1] - 1]
+            meets |= (
+                self._comparable(column) == lowest if lowest == highest else in_runs(bins, (run,))
+            )
+        return meets
 
     def describe_run(self, run: tuple[int, int]) -> str:
         lowest, highest = self.ranks.lowest[run[0]], self.ranks.highest[run[1] - 1]

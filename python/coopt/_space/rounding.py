@@ -31,17 +31,18 @@ def _rounding_unit(values: Floats) -> float:
 
 def warn_of_rounding(samples: Samples, layout: Layout, depth: int) -> None:
     for axis in layout.axes:
-        if type(axis) is not HalvedAxis:
+        if not isinstance(axis, HalvedAxis):
             continue
         parts = (p.take(slice(None, None, len(p) // GLIMPSE + 1)) for p in samples.parts[axis.name])
         with np.errstate(all="ignore"):
-            unit = _rounding_unit(np.concatenate([axis.numbers(part) for part in parts]))
-        width = axis.span[1] - axis.span[0]
-        if unit > width / 2**depth * (1 + 1e-9):
+            values = np.concatenate([axis.numbers(part) for part in parts])
+            unit = _rounding_unit(values)
+            step = axis.share_of_step(values[np.isfinite(values)], unit) if unit else 0.0
+        if step * 2**depth > 1 + 1e-9:
             note = (
                 f"{axis.label} is rounded to steps of {number(unit, unit)}, more coarsely than the "
-                f"finest cells ({width / 2**depth:.3g}), so its ties can pass for structure. Lower "
-                f"max_depth to {max(int(math.log2(width / unit)), 0)}, or give it an Ordinal space."
+                f"finest cells ({unit / step / 2**depth:.3g}), so its ties can pass for structure. "
+                f"Lower max_depth to {max(int(-math.log2(step)), 0)}, or give it an Ordinal space."
             )
             samples.notes.append(note)
             warn(note)

@@ -46,7 +46,7 @@ def distances(
     drawn, (first, second) = _draws(result, pair)
     values, mean, (low, high) = (
         drawn._draws(metric),
-        drawn.mean(metric),
+        drawn.mean(metric=metric),
         drawn.interval(metric=metric),
     )
     ax = canvas(ax, (5.5, 3.2))
@@ -98,5 +98,5 @@ def _draws(
     if isinstance(result, Comparison) and pair is None:
         drawn = result.distances
     else:
-        drawn = subject.posterior.sample_distances(pair=(0, 1) if pair is None else pair, rng=0)
+        drawn = subject.posterior.sample_distances(pair=pair, rng=0)
     return drawn, [subject.labels[subject.fitted.samples.index(name)] for name in drawn.pair]
