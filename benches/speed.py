@@ -3,6 +3,7 @@
 import importlib.util
 import math
 import os
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -40,8 +41,9 @@ X <- matrix(readBin(a[1], "double", 2 * n * p), ncol = p, byrow = TRUE)
 times <- c()
 while (sum(times) < 2) {
   start <- Sys.time()
-  fit <- MRS::mrs(X, rep(1:2, each = n), cbind(rep(0, p), 1), K = as.integer(a[4]) - 1,
-    init_state = c(.5, .5, 0), gamma = 1e-200, delta = .5, eta = 1e-200, return_tree = FALSE)
+  fit <- MRS::mrs(X, rep(1:2, each = n), Omega = cbind(rep(0, p), 1),
+    K = as.integer(a[4]) - 1, init_state = c(.5, .5, 0), gamma = 1e-200, delta = .5,
+    eta = 1e-200, return_tree = FALSE)
   times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
 }
 cat(min(times), format(fit$PostGlobNull, digits = 17))
@@ -60,18 +62,17 @@ def fit_as_mrs(samples, depth, threads=2):
 
 def time_mrs(samples, depth):
     """MRS's time and coupling probability, or None where R does not have it."""
+    probe = ["Rscript", "-e", "library(MRS)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        return None
     with tempfile.TemporaryDirectory() as folder:
         data, script = os.path.join(folder, "rows"), os.path.join(folder, "time.R")
         samples.tofile(data)
         with open(script, "w") as file:
             file.write(MRS_CALL)
         command = ["Rscript", script, data, *map(str, (samples.shape[2], samples.shape[1], depth))]
-        try:
-            return tuple(
-                map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
-            )
-        except (FileNotFoundError, subprocess.CalledProcessError):
-            return None
+        printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    return tuple(map(float, printed.split()))
 
 
 def measure_fit(columns, rows, depth):

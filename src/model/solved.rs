@@ -27,6 +27,7 @@ pub(crate) struct Solved {
     /// The base measure of every node, by level, shape and key, when it is no product.
     pub(super) joint: Option<Arc<Vec<Vec<Vec<f64>>>>>,
     /// `log Z` by level, shape, slot and recursion. Terminal nodes are leaves, and have none.
+    /// A model of rows adds each node's own term, so that a parent reads one number a child.
     pub(super) values: Vec<Vec<Vec<f64>>>,
 }
 
@@ -69,7 +70,11 @@ impl Solved {
             return self.scorer.leaf(recursion, self.depth(node), counts, 0.0);
         };
         let slot = self.lattice.table(node.shape).index.slot(node.key);
-        slot.map_or(0.0, |slot| level[node.shape.index][slot * self.scorer.width() + recursion])
+        let stored = |slot| level[node.shape.index][slot * self.scorer.width() + recursion];
+        match self.scorer.model.labels_only() {
+            true => slot.map_or(0.0, stored),
+            false => slot.map_or(0.0, stored) - self.scorer.own_term(recursion, counts),
+        }
     }
 
     /// The edges along which this very node can be split.

@@ -207,17 +207,7 @@ impl Solved {
                 #[inline(always)]
                 move |slot| terms_of.at(counts(slot)),
             ),
-            Some(values) if labels_only => family.sum(keys, terms, move |slot| values[slot]),
-            Some(values) => family.sum(
-                keys,
-                terms,
-                #[inline(always)]
-                move |slot| {
-                    let mut term = terms_of.at(counts(slot));
-                    add(&mut term, values[slot]);
-                    term
-                },
-            ),
+            Some(values) => family.sum(keys, terms, move |slot| values[slot]),
         }
         if arity != 2 && !labels_only {
             for (term, counts) in terms.iter_mut().zip(slots.iter().map(parent_counts)) {
@@ -272,6 +262,11 @@ impl Solved {
             }
             mix(splits, factors, leaves, stops);
             slots.iter().zip(&*splits).for_each(|(&slot, &value)| values[slot as usize][r] = value);
+        }
+        if !scorer.model.labels_only() {
+            for slot in slots.iter().map(|&slot| slot as usize) {
+                add(&mut values[slot], own_terms.at(counts(slot)));
+            }
         }
         Ok(())
     }
