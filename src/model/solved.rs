@@ -61,6 +61,12 @@ impl Solved {
         }
     }
 
+    /// The same given the parent's counts, which spares a search below an empty node.
+    #[inline]
+    pub fn counts_within(&self, node: Cursor, parent: &[u32]) -> Counts {
+        if total(parent) == 0 { Counts::from_slice(parent) } else { self.counts(node) }
+    }
+
     /// `log Z` of a node with these counts.
     pub fn value(&self, node: Cursor, counts: &[u32], recursion: usize) -> f64 {
         if total(counts) < 2 {
@@ -83,10 +89,12 @@ impl Solved {
         self.shapes().edges(node.shape).filter(move |edge| edge.cut(space, node.key).arity() > 0)
     }
 
-    pub fn children(&self, node: Cursor, edge: &Edge) -> Children {
-        let cut = edge.cut(&self.shapes().space, node.key);
-        let child = |i| Child { counts: self.counts(node.child(edge, i)), share: cut.share(i) };
-        let mut children: Children = (0..cut.arity()).map(child).collect();
+    pub fn children(&self, (node, counts): (Cursor, &[u32]), edge: &Edge) -> Children {
+        let (cut, mut children) = (edge.cut(&self.shapes().space, node.key), Children::new());
+        for i in 0..cut.arity() {
+            let counts = self.counts_within(node.child(edge, i), counts);
+            children.push(Child { counts, share: cut.share(i) });
+        }
         if let Some(joint) = &self.joint {
             let masses = &joint[edge.child.level][edge.child.index];
             let mass = |i| masses[edge.child_key(node.key, i) as usize];

@@ -187,7 +187,7 @@ impl Solved {
                 terms.iter_mut().zip(keys).zip(slots.iter().map(parent_counts))
             {
                 let node = Cursor { shape: edge.parent, key };
-                let children = self.children(node, edge);
+                let children = self.children((node, counts), edge);
                 *term = start;
                 for (r, term) in term.iter_mut().enumerate().filter(|_| !children.is_empty()) {
                     *term += self.split((node, counts), edge, &children, r)

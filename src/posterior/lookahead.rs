@@ -65,7 +65,7 @@ impl Problem {
         let mut step =
             Step { columns: Vec::new(), terms: Vec::new(), column: None, children: Vec::new() };
         for edge in solved.edges(root) {
-            let children = solved.children(root, &edge);
+            let children = solved.children((root, &node.counts), &edge);
             step.columns.push(edge.column);
             step.terms.extend(
                 recursions.clone().map(|r| solved.split((root, &node.counts), &edge, &children, r)),
@@ -83,8 +83,9 @@ impl Problem {
             node.likeliest(leading).or_else(|| node.likeliest(node.continuation(leading)?));
         if let Some(edge) = step.column.and_then(|column| solved.shapes().edge(root.shape, column))
         {
-            for (i, child) in
-                (0..).zip(solved.children(root, &edge)).filter(|(_, c)| total(&c.counts) > 1)
+            for (i, child) in (0..)
+                .zip(solved.children((root, &node.counts), &edge))
+                .filter(|(_, c)| total(&c.counts) > 1)
             {
                 let value = |r| solved.value(root.child(&edge, i), &child.counts, r);
                 step.children.push((i, recursions.clone().map(value).collect()));

@@ -6,7 +6,9 @@ mod lookahead;
 mod node;
 mod predict;
 mod problem;
+mod sampling;
 mod survey;
+mod walk;
 
 use std::sync::Arc;
 

@@ -22,12 +22,15 @@ pub(super) struct Node<'a> {
     pub counts: Counts,
 }
 
+/// A number for each splittable column.
+type Columns = SmallVec<[(usize, f64); 8]>;
+
 /// What one recursion can do at a node, each with its log likelihood.
 pub(super) struct Choice {
     pub prior_stop: f64,
     pub leaf: f64,
     /// A column, and its term with the selector probability in it.
-    pub splits: SmallVec<[(usize, f64); 8]>,
+    pub splits: Columns,
 }
 
 impl Choice {
@@ -39,7 +42,7 @@ impl Choice {
         terms: impl Iterator<Item = (usize, f64)>,
     ) -> Self {
         let recursion = &problem.model().recursions[recursion];
-        let mut splits: SmallVec<[(usize, f64); 8]> =
+        let mut splits: Columns =
             terms.filter(|&(column, _)| recursion.selector[column] > 0.0).collect();
         let open: f64 = splits.iter().map(|&(column, _)| recursion.selector[column]).sum();
         splits
@@ -63,7 +66,7 @@ impl Choice {
     }
 
     /// The posterior probability of stopping, and of each column given a split.
-    pub fn probabilities(&self) -> (f64, SmallVec<[(usize, f64); 8]>) {
+    pub fn probabilities(&self) -> (f64, Columns) {
         let split = self.log_split();
         let stop = match self.prior_stop {
             0.0 | 1.0 => self.prior_stop,
@@ -102,10 +105,31 @@ impl<'a> Node<'a> {
         let leaf = solved.scorer.leaf(recursion, depth, counts, solved.value(cursor, counts, 0));
         let term = |edge| match total(counts) {
             0 | 1 => 0.0,
-            _ => solved.split((cursor, counts), &edge, &solved.children(cursor, &edge), recursion),
+            _ => solved.split(
+                (cursor, counts),
+                &edge,
+                &solved.children((cursor, counts), &edge),
+                recursion,
+            ),
         };
         let terms = solved.edges(cursor).map(|edge| (edge.column, term(edge)));
         Choice::new(self.problem, (recursion, depth), leaf, terms)
+    }
+
+    /// The posterior probability of stopping, and of each column given a split.
+    pub fn probabilities(&self, recursion: usize) -> (f64, Columns) {
+        let (Place::Table(solved, cursor), 0 | 1) = (self.place, total(&self.counts)) else {
+            return self.choice(recursion).probabilities();
+        };
+        // Most nodes of a drawn tree have under two rows, and there the posterior is the prior.
+        let (prior, mut columns, mut open) =
+            (&self.problem.model().recursions[recursion], Columns::new(), 0.0);
+        for edge in solved.edges(cursor).filter(|edge| prior.selector[edge.column] > 0.0) {
+            columns.push((edge.column, prior.selector[edge.column]));
+            open += prior.selector[edge.column];
+        }
+        columns.iter_mut().for_each(|column| column.1 /= open);
+        (if columns.is_empty() { 1.0 } else { prior.stop_at(self.depth()) }, columns)
     }
 
     /// The split that the hMAP tree takes here, if any.
@@ -132,7 +156,10 @@ impl<'a> Node<'a> {
         match self.place {
             Place::Table(solved, cursor) => {
                 let edge = solved.shapes().edge(cursor.shape, column).expect("a splittable column");
-                (edge.cut(&solved.shapes().space, cursor.key), solved.children(cursor, &edge))
+                (
+                    edge.cut(&solved.shapes().space, cursor.key),
+                    solved.children((cursor, &self.counts), &edge),
+                )
             }
             Place::Committed(committed) => {
                 (committed.space.cut(column, 0, 0), committed.children(self.problem, column))
@@ -152,7 +179,9 @@ impl<'a> Node<'a> {
         match self.place {
             Place::Table(solved, cursor) => {
                 let edge = solved.shapes().edge(cursor.shape, column).expect("a splittable column");
-                visitor(Node::new(self.problem, Place::Table(solved, cursor.child(&edge, child))))
+                let child = cursor.child(&edge, child);
+                let counts = solved.counts_within(child, &self.counts);
+                visitor(Node { problem: self.problem, place: Place::Table(solved, child), counts })
             }
             Place::Committed(committed) => match committed.followed(column, child) {
                 Some(next) => visitor(Node::new(self.problem, Place::Committed(next))),
@@ -171,7 +200,7 @@ impl<'a> Node<'a> {
         control: &Control,
     ) -> Result<NodeReport> {
         let recursions = 0..self.problem.scorer.width();
-        let choices: Vec<_> = recursions.clone().map(|r| self.choice(r).probabilities()).collect();
+        let choices: Vec<_> = recursions.clone().map(|r| self.probabilities(r)).collect();
         let mut columns: Vec<_> =
             choices.iter().flat_map(|choice| &choice.1).map(|split| split.0).collect();
         columns.sort_unstable();

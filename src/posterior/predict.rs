@@ -85,7 +85,7 @@ fn descend(
         Place::Committed(committed) => &committed.space,
     };
     let (scorer, mut flow) = (&node.problem.scorer, Flow::from_slice(flow));
-    let choices: Vec<_> = (0..flow.len()).map(|r| node.choice(r).probabilities()).collect();
+    let choices: Vec<_> = (0..flow.len()).map(|r| node.probabilities(r)).collect();
     let here = settle(scorer, (node.depth(), &node.counts), sample, &mut flow, |r| choices[r].0);
     let mut density = filled(here, points.len())?;
     let mut onward = vec![Flow::from_elem(0.0, flow.len()); space.columns()];
@@ -239,11 +239,13 @@ impl Spread<'_> {
     fn receive(&self, node: Cursor, edge: &Edge, above: &Outflow, flow: &mut [f64]) {
         let (solved, scorer) = (self.solved, &*self.solved.scorer);
         let parent = Cursor { shape: edge.parent, key: edge.parent_key(node.key) };
-        let (children, child) = (solved.children(parent, edge), edge.child_of(node.key) as usize);
+        let counts = solved.counts(parent);
+        let (children, child) =
+            (solved.children((parent, &counts), edge), edge.child_of(node.key) as usize);
         let Some(slot) = above.index.slot(parent.key).filter(|_| child < children.len()) else {
             return;
         };
-        let (counts, logs) = (solved.counts(parent), &above.logs[slot * flow.len()..]);
+        let logs = &above.logs[slot * flow.len()..];
         for (r, flow) in flow.iter_mut().enumerate() {
             let weight = scorer.model.recursions[r].selector[edge.column];
             if weight > 0.0 && logs[r] > f64::NEG_INFINITY {

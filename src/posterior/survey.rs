@@ -92,7 +92,7 @@ fn grow_likeliest(
     forest: &mut Forest,
     control: &Control,
 ) -> Result<()> {
-    let entry = forest.push(at, &node.counts, node.choice(recursion).probabilities().0, &[])?;
+    let entry = forest.push(at, &node.counts, node.probabilities(recursion).0, &[])?;
     let Some(column) = node.likeliest(recursion) else { return Ok(()) };
     let (cut, children) = node.split(column);
     for (i, child) in (0..).zip(&children) {
@@ -117,7 +117,7 @@ fn explore(
     let mut onward = std::collections::BTreeMap::<usize, Flow>::new();
     for (r, &reached) in reach.iter().enumerate().filter(|(_, reached)| is_root || **reached > 0.0)
     {
-        let (stop, columns) = node.choice(r).probabilities();
+        let (stop, columns) = node.probabilities(r);
         for (column, chosen) in columns {
             let flow = reached * chosen * if is_root { 1.0 } else { 1.0 - stop };
             if is_root || flow >= floor / reach.len() as f64 {
