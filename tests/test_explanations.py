@@ -12,6 +12,7 @@ from scenarios import case_control
 from sklearn.datasets import load_breast_cancer
 
 import coopt
+from coopt._results.sharpen import Sharpener
 
 both_priors = pytest.mark.parametrize(
     "prior", [coopt.priors.paper(max_depth=8), coopt.priors.adaptive()], ids=["paper", "adaptive"]
@@ -196,3 +197,15 @@ def test_samples_named_by_integers_are_taken_by_name(rng):
     assert again.mean() > 1.4 > 0.3 > result.posterior.sample_distances(pair=(1, 3), rng=0).mean()
     with pytest.raises(ValueError, match=r"one of the samples \[1, 2, 3\], not 0"):
         result.posterior.sample_distances(pair=(0, 1))
+
+
+def test_a_region_of_both_tails_is_sharpened_to_the_one_that_differs(rng):
+    x, y = rng.normal(size=(2, 3000))
+    y[:150] = rng.normal(2.5, 0.1, 150)
+    fitted = coopt.fit(x, y, prior=coopt.priors.adaptive())._fitted
+    sharpener, size = Sharpener(fitted), fitted.layout.axes[0].size
+    box = {0: ((0, size // 10), (size - size // 10, size))}
+    counts = np.bincount(fitted.model.rows.labels[sharpener.inside(box)])
+    box, counts, _ = sharpener.sharpen(box, counts)
+    assert len(box[0]) == 1
+    assert counts[1] > 140 > 3 * counts[0]

@@ -106,3 +106,15 @@ def test_a_table_of_huge_counts_is_permuted_in_bulk():
         ["a", "b"], ["a", "b"], weights=counts, stop_early=False, n_resamples=4000, rng=0
     )
     assert result.pvalue == pytest.approx(stats.chi2_contingency(counts, False).pvalue, abs=0.03)
+
+
+@pytest.mark.parametrize("prior", [coopt.priors.adaptive(), coopt.priors.paper(max_depth=6)])
+def test_permutations_keep_within_the_memory_that_is_free(prior, rng, monkeypatch):
+    posterior = coopt.fit(*rng.random((2, 150_000, 1)), prior=prior, threads=2)
+    options = {"n_resamples": 99, "stop_early": False, "rng": 0}
+    roomy = posterior.permutation_test(**options)
+    monkeypatch.setattr(coopt._core, "available_memory", lambda: 110_000_000)
+    assert posterior.permutation_test(**options) == roomy
+    monkeypatch.setattr(coopt._core, "available_memory", lambda: 1_000_000)
+    with pytest.raises(MemoryError, match="Permuting 300,000 rows"):
+        posterior.permutation_test(**options)

@@ -5,17 +5,17 @@ use crate::memory::collected;
 use crate::model::MAX_RECURSIONS;
 
 /// The permutations in a batch.
-pub const LANES: usize = 16;
+pub const LANES: usize = 32;
 const NUMBERS: usize = LANES * MAX_RECURSIONS;
 
-/// A count for each permutation, on one cache line.
+/// A count for each permutation.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 pub(super) struct Lanes(pub [u32; LANES]);
 
 /// The same in half the space, which doubles the speed of counting where it is enough.
 #[derive(Clone, Copy, Default)]
-#[repr(align(32))]
+#[repr(align(64))]
 pub(super) struct ShortLanes(pub [u16; LANES]);
 
 /// Each row's counts by plane: one plane for every sample but the largest.

@@ -92,8 +92,8 @@ impl Leaves {
 
     #[cold]
     #[inline(never)]
-    fn fill_one(&self, n: u32, count: u32, value: &mut ByRecursion) {
-        *value = self.of_two(n, count);
+    fn fill_slowly(&self, n: u32, counts: &[u32], values: &mut [ByRecursion]) {
+        values.iter_mut().zip(counts).for_each(|(value, &count)| *value = self.of_two(n, count));
     }
 
     fn of_two(&self, n: u32, count: u32) -> ByRecursion {
@@ -107,11 +107,15 @@ impl Leaves {
     pub fn fill(&self, n: u32, planes: &[Lanes], values: &mut Values) {
         let values = values.0.as_chunks_mut::<MAX_RECURSIONS>().0;
         if let Some((first, window)) = self.windows.get(n as usize) {
-            for (value, &count) in values.iter_mut().zip(&planes[0].0) {
-                match window.get(count.wrapping_sub(*first) as usize) {
-                    Some(tabulated) => *value = *tabulated,
-                    None => self.fill_one(n, count, value),
+            let (window, counts) = (&window[..], planes[0].0);
+            let (places, last) = (counts.map(|count| count.wrapping_sub(*first)), window.len() - 1);
+            let beyond = places.iter().fold(false, |any, &place| any | (place > last as u32));
+            if !beyond {
+                for (value, place) in values.iter_mut().zip(places) {
+                    *value = window[place as usize];
                 }
+            } else {
+                self.fill_slowly(n, &counts, values);
             }
             return;
         }

@@ -14,8 +14,9 @@ ADAPTIVE_DEPTH = 12
 PAPER_BYTES = 1e9
 PAPER_SHAPES = 2e5
 PAPER_COUNTING = 3e10
-# A table is wide if the budget ends above this depth.
+# A table is wide if the budget ends above this depth, even when it is stretched by this factor.
 NARROW_DEPTH = 4
+NARROW_STRETCH = 2
 # The same budgets for each step of a lookahead, and its depths.
 WIDE_NODES = 1e7
 WIDE_COUNTING = 2e9
@@ -130,6 +131,12 @@ def plan(
         _exact_depth(c, prior, b, rows) for c, b in zip(costs, budgets, strict=True)
     ]
     deepest = [len(own) - 1 for own in costs]
+    if isinstance(prior, AdaptivePrior) and max(depths) < NARROW_DEPTH:
+        stretched = (budget * NARROW_STRETCH for budget in budgets)
+        depths = horizons = [
+            max(depth, min(_exact_depth(c, prior, b, rows), NARROW_DEPTH))
+            for depth, c, b in zip(depths, costs, stretched, strict=True)
+        ]
     if lookahead is not None:
         depths, horizons = deepest, [min(lookahead, depth) for depth in deepest]
     elif may_look_ahead and max(depths) < min(NARROW_DEPTH, max(deepest)):

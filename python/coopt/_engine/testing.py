@@ -16,12 +16,15 @@ from .._space.layout import unlabelled
 from .._types import Seed
 from .lookahead import at_horizon
 from .model import Fitted, Model
+from .plan import SMALL_BYTES, Cost, size_text
 
 # Besag and Clifford's rule stops once this many resamples have reached the statistic.
 ENOUGH = 25
 # Equal statistics can differ by rounding, the more so the more rows there are.
 TIE = 1e-9
 TIE_PER_ROW = 2e-14
+# In one call of the core.
+MOST_BATCHES = 4096
 
 
 @dataclass(frozen=True)
@@ -93,18 +96,39 @@ def _permuted_elsewhere(
     return _core.Permuter(model.problem(), run).statistics(first, batches, seed, run)
 
 
+def _batches_that_fit(model: Model, workers: int) -> int:
+    """How many batches can be under way at once. Each holds its labels and its own tables."""
+    rows, samples = len(model.rows), len(model.sizes)
+    costs = [[Cost(*c) for c in g.core.costs(rows, samples, 2, g.horizon)] for g in model.grids]
+    if model.labels_only:
+        stored_nodes = max(own[max(len(own) - 2, 0)].nodes for own in costs)
+        each = _core.LANES * (4 * samples * (rows + stored_nodes) + 32 * stored_nodes)
+    else:
+        each = costs[0][-1].bytes + 8 * rows * (len(model.rows.bins) + 2)
+    if each * workers < SMALL_BYTES:
+        return MOST_BATCHES
+    available = 0.8 * _core.available_memory()
+    if each > available:
+        raise MemoryError(
+            f"Permuting {rows:,} rows of {samples} samples needs {size_text(each)}, and "
+            f"{size_text(available)} is free. Use fewer rows or samples, or a lower max_depth."
+        )
+    return min(int(available / each), MOST_BATCHES)
+
+
 def _permuted(fitted: Fitted, planned: int, seed: int, runner: Runner) -> Iterator[float]:
     """The seed's sequence of statistics, in rounds that grow so that little is wasted."""
     with runner.bar("Permuting") as report:
         size = _core.LANES if fitted.model.labels_only else 1
         done, batches = 0, -(-planned // size)
         run = (runner.workers, lambda _: report(done / batches))
+        most = MOST_BATCHES if runner.executor else _batches_that_fit(fitted.model, runner.workers)
         permuter = None if runner.executor else _core.Permuter(fitted.problem, run)
         while done < batches:
             step = (
                 max(done // 2, 2 * ENOUGH // size, 1) if permuter else max(done, 8 * ENOUGH // size)
             )
-            step = min(-(-step // runner.workers) * runner.workers, batches - done, 4096)
+            step = min(-(-step // runner.workers) * runner.workers, batches - done, most)
             if permuter is not None:
                 yield from permuter.statistics(done, step, seed, run)
             else:

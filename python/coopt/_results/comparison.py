@@ -65,7 +65,7 @@ class Comparison:
         """Where the samples differ, strongest first. Empty unless the p-value is 0.05 or less."""
         if not self._differs:
             return Regions((), self.posterior.samples)
-        return self.posterior.regions(min_probability=0.5)
+        return self.posterior.regions(min_probability=0)
 
     @cached_property
     def distances(self) -> Distances:

@@ -83,8 +83,9 @@ class Sharpener:
         ]
         whole = float(merit(np.array(0), np.array(cells))) + math.log(len(self.axes)) / 2
         options.append((whole, ((0, axis.bins),), below[-1]))
-        if len(runs) == 1 and runs[0][1] <= axis.size:
-            start, stop = runs[0][0] >> shift, -(-runs[0][1] >> shift)
+        # Both tails of a column come as two runs, and one may hold all that differs.
+        for start, stop in (run for run in runs if run[1] <= axis.size and len(runs) <= 2):
+            start, stop = start >> shift, -(-stop >> shift)
             for _ in range(2):
                 # Of equal bounds, the tighter one wins.
                 starts = np.arange(stop)[::-1]
