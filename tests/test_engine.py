@@ -134,6 +134,22 @@ def test_the_adaptive_prior_equals_the_reference(seed):
     assert posterior.log_density_ratio(table[3:4]) == close([second - first])
 
 
+@pytest.mark.parametrize(("samples", "values"), [(2, 2), (2, 3), (3, 2)])
+def test_a_wide_table_counted_by_bit_sets_equals_the_reference(samples, values, rng):
+    table, labels = rng.integers(0, values, (331, 18)).astype(float), np.arange(331) % samples
+    table[::9, 4] = np.nan
+    posterior = coopt.fit(table, by=labels, prior=coopt.priors.adaptive(max_depth=2))
+    rows = [tuple(None if math.isnan(x) else x for x in row) for row in table.tolist()]
+    pooled = [[(x, 1) for x in column] for column in zip(*rows, strict=True)]
+    # On so few values all grids are one.
+    rules = [reference.Pooled(column, SCHEMES[0][0], FEW_VALUES) for column in pooled]
+    data = [(row, label, 1) for row, label in zip(rows, labels.tolist(), strict=True)]
+    sizes = np.bincount(labels).tolist()
+    assert posterior.log_bayes_factor == close(
+        reference.log_label_factor([(rules, 1.0, 2)], COMPONENTS, data, sizes)
+    )
+
+
 @pytest.mark.parametrize("case", PEERS)
 def test_the_values_of_the_authors_packages(case):
     samples, depth = case["samples"], case["max_depth"]

@@ -63,6 +63,26 @@ def test_the_ceiling_behind_markovs_bound_holds_by_enumeration(prior, rng):
     assert mean <= ceiling <= mean * (10 if prior.name == "adaptive" else 1e5)
 
 
+@pytest.mark.parametrize("smaller", [2, 40, 300])
+def test_the_adaptive_ceiling_is_tight_and_holds_at_many_rows(smaller):
+    """On one binary column, a relabelling is one hypergeometric count."""
+    counts = np.arange(max(smaller - 400, 0), min(smaller, 200) + 1)
+    fits = [
+        coopt.fit(
+            [0, 1, 0, 1],
+            by=[0, 0, 1, 1],
+            weights=[k, smaller - k, 200 - k, 400 - smaller + k],
+            prior=coopt.priors.adaptive(),
+        )
+        for k in counts
+    ]
+    logs = [fit.log_bayes_factor for fit in fits] + stats.hypergeom.logpmf(
+        counts, 600, 200, smaller
+    )
+    mean = np.exp(logs).sum()
+    assert mean <= math.exp(testing._log_mean_ceiling(fits[0]._fitted)) < 8 * mean
+
+
 @both_priors
 def test_the_result_says_how_its_pvalue_was_found(prior, rng):
     x, y = rng.normal(size=(2, 3000))

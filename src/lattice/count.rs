@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::shapes::{Part, Parts};
-use super::{Index, Keys, ShapeId, Shapes, Table};
+use super::{Index, Keys, Prefix, Sets, ShapeId, Shapes, Table, bit_sets};
 use crate::space::Coded;
 use crate::{Control, Result, Rows};
 
@@ -13,6 +13,7 @@ const CHUNK: usize = 1 << 20;
 const BLOCK: usize = 1 << 11;
 /// A cover's table should stay in the second-level cache.
 const COVER_BITS: u32 = 15;
+const MOST_SAMPLES_IN_SETS: usize = 8;
 
 pub(crate) struct Lattice {
     pub shapes: Shapes,
@@ -72,9 +73,10 @@ pub(crate) fn count_terminal(
     for start in (0..rows.len()).step_by(CHUNK) {
         let chunk = start..rows.len().min(start + CHUNK);
         let coded = Coded::new(rows, chunk.clone(), &shapes.space, depth, control)?;
-        let counter = Counter { rows, chunk, coded };
+        let counter = Counter::new(shapes, rows, chunk, coded, control)?;
         let targets = shapes.at(depth).zip(&mut tables);
-        let Some(stride) = best_stride(shapes, counter.chunk.len()) else {
+        let stride = counter.sets.is_none().then(|| best_stride(shapes, counter.chunk.len()));
+        let Some(stride) = stride.flatten() else {
             control.map(targets.collect(), |scratch, (shape, table)| {
                 control.advance(1);
                 counter.add(&shapes.parts(shape), table, scratch)
@@ -101,16 +103,42 @@ struct Counter<'a> {
     rows: &'a Rows,
     chunk: Range<usize>,
     coded: Coded,
+    /// With each sample's set.
+    sets: Option<(Sets, Vec<u64>)>,
 }
 
-impl Counter<'_> {
+impl<'a> Counter<'a> {
+    fn new(
+        shapes: &Shapes,
+        rows: &'a Rows,
+        chunk: Range<usize>,
+        coded: Coded,
+        control: &Control,
+    ) -> Result<Self> {
+        let mut sets = None;
+        if rows.weights.is_none()
+            && rows.samples <= MOST_SAMPLES_IN_SETS
+            && let Some(cells) = Sets::new(shapes, &coded, control)?
+        {
+            let labels = rows.labels[chunk.clone()].iter().map(|&label| label.into());
+            sets = Some((cells, bit_sets(rows.samples, coded.len, labels.zip(0..))?));
+        }
+        Ok(Self { rows, chunk, coded, sets })
+    }
+
     fn add(
         &self,
         parts: &[Part],
         table: &mut Table,
-        keys: &mut (Keys<u32>, Keys<u64>),
+        keys: &mut (Keys<u32>, Keys<u64>, Prefix),
     ) -> Result<()> {
         let (rows, start) = (self.rows, self.chunk.start);
+        if let (Some((sets, samples)), Index::Dense { bits }) = (&self.sets, &table.index)
+            && Sets::suit(*bits)
+        {
+            sets.count(parts, samples, &mut table.counts, &mut keys.2);
+            return Ok(());
+        }
         if let Index::Sparse(_) = table.index {
             let keys = keys.1.of(parts, &self.coded, 0..self.coded.len).iter().zip(start..);
             let entries = keys.map(|(&key, row)| (key, rows.labels[row], rows.weight(row)));

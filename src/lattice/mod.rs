@@ -6,11 +6,13 @@
 mod cost;
 mod count;
 mod keys;
+mod sets;
 mod shapes;
 mod table;
 
 pub use cost::{Cost, costs};
 pub(crate) use count::{Lattice, count_terminal};
 pub(crate) use keys::Keys;
+pub(crate) use sets::{Prefix, Sets, bit_sets};
 pub(crate) use shapes::{Edge, ShapeId, Shapes};
 pub(crate) use table::{Index, Table};

@@ -13,6 +13,7 @@ mod family;
 mod scorer;
 mod solved;
 mod sweep;
+mod tiles;
 
 pub(crate) use scorer::{Child, Children, Counts, Scorer, total};
 pub(crate) use solved::{Cursor, Solved};

@@ -2,8 +2,9 @@
 
 use smallvec::SmallVec;
 
+use super::tiles::Tiles;
 use super::{Assignment, Leaf, Model, Recursion};
-use crate::math::{Rising, exp, log_add, log_rising};
+use crate::math::{LOG_ZERO, Rising, exp, log_add, log_rising};
 
 pub(crate) type Counts = SmallVec<[u32; 4]>;
 pub(crate) type Children = SmallVec<[Child; 2]>;
@@ -65,6 +66,7 @@ const SAFE_LOG: f64 = 340.0;
 pub(super) struct Terms<'a, const WIDTH: usize> {
     scorer: &'a Scorer,
     table: Option<&'a [[f64; WIDTH]; SMALL * SMALL]>,
+    tiles: Option<&'a Tiles>,
     of_parent: bool,
 }
 
@@ -75,6 +77,11 @@ impl<const WIDTH: usize> Terms<'_, WIDTH> {
             && ((first | second) as usize) < SMALL
         {
             return table[first as usize % SMALL * SMALL + second as usize % SMALL];
+        }
+        if let (&[first, second], Some(tiles)) = (counts, self.tiles)
+            && let Some(terms) = tiles.at([first, second], |counts| self.computed(counts))
+        {
+            return terms;
         }
         self.computed(counts)
     }
@@ -92,11 +99,15 @@ pub(crate) struct Scorer {
     pub model: Model,
     /// For each recursion: its assignment to two equal children, or its leaf's labels.
     ratios: Vec<Ratio>,
+    /// For each recursion: that a leaf of labels is background, and that it is not.
+    log_backgrounds: Vec<[f64; 2]>,
     /// With two samples: `own_term` and `parent_term` of every recursion, for small counts.
     small_own: Vec<f64>,
     small_parent: Vec<f64>,
     /// The exponential of `small_own`, where that is safe.
     small_factors: Vec<f64>,
+    /// Larger `own_term`s of two samples' labels, which take logarithms to compute.
+    tiles: Option<Tiles>,
 }
 
 impl Scorer {
@@ -116,9 +127,18 @@ impl Scorer {
             _ => halving(&[]),
         };
         let ratios = model.recursions.iter().map(ratio).collect();
+        let odds = |recursion: &Recursion| match recursion.leaf {
+            Leaf::Labels { background, .. } => [background, 1.0 - background],
+            _ => [1.0, 0.0],
+        };
+        let logs = model.recursions.iter().map(|r| odds(r).map(|p| p.ln().max(LOG_ZERO)));
+        let log_backgrounds = logs.collect();
+        let tiles = sizes[..].try_into().ok().filter(|_| model.labels_only()).map(Tiles::new);
         let mut scorer = Self {
             model,
+            tiles,
             ratios,
+            log_backgrounds,
             small_own: Vec::new(),
             small_parent: Vec::new(),
             small_factors: Vec::new(),
@@ -163,6 +183,7 @@ impl Scorer {
         Terms {
             scorer: self,
             table: self.small_own.as_chunks().0.try_into().ok(),
+            tiles: self.tiles.as_ref(),
             of_parent: false,
         }
     }
@@ -176,6 +197,7 @@ impl Scorer {
         Terms {
             scorer: self,
             table: self.small_parent.as_chunks().0.try_into().ok(),
+            tiles: None,
             of_parent: true,
         }
     }
@@ -226,14 +248,12 @@ impl Scorer {
 
     /// A node below the root as a leaf of labels, and the probability that it is no background.
     pub fn labels(&self, recursion: usize, counts: &[u32]) -> (f64, f64) {
-        let Leaf::Labels { background, .. } = self.model.recursions[recursion].leaf else {
-            return (0.0, 0.0);
-        };
+        let [background, other] = self.log_backgrounds[recursion];
         if total(counts) < 2 {
-            return (0.0, 1.0 - background);
+            return (0.0, other.exp());
         }
-        let differing = (1.0 - background).ln() + self.differing_labels(recursion, counts);
-        let value = log_add(background.ln(), differing);
+        let differing = other + self.differing_labels(recursion, counts);
+        let value = log_add(background, differing);
         (value, (differing - value).exp())
     }
 

@@ -1,6 +1,7 @@
 //! Numbers as vectors, with a lane for each permutation of a batch.
 
 use crate::Result;
+use crate::lattice::bit_sets;
 use crate::memory::collected;
 use crate::model::MAX_RECURSIONS;
 
@@ -22,13 +23,20 @@ pub(super) struct ShortLanes(pub [u16; LANES]);
 pub(super) struct Labels {
     pub planes: Vec<Lanes>,
     pub short: Option<Vec<ShortLanes>>,
+    /// If asked for: the first plane's set of rows in each lane.
+    pub sets: Vec<u64>,
 }
 
 impl Labels {
-    pub fn new(planes: Vec<Lanes>, sizes: &[u64]) -> Result<Self> {
+    pub fn new(planes: Vec<Lanes>, sizes: &[u64], as_sets: bool) -> Result<Self> {
         let fits = matches!(sizes, [smaller, _] if *smaller <= u16::MAX.into());
         let shortened = planes.iter().map(|lanes| ShortLanes(lanes.0.map(|count| count as u16)));
-        Ok(Self { short: fits.then(|| collected(shortened)).transpose()?, planes })
+        let short = fits.then(|| collected(shortened)).transpose()?;
+        let members = planes.iter().enumerate().flat_map(|(row, lanes)| {
+            (0..LANES).filter(|&lane| lanes.0[lane] > 0).map(move |lane| (lane, row))
+        });
+        let sets = if as_sets { bit_sets(LANES, planes.len(), members)? } else { Vec::new() };
+        Ok(Self { planes, short, sets })
     }
 }
 

@@ -30,7 +30,7 @@ pub struct Permuter {
 
 impl Permuter {
     pub fn new(problem: Arc<Problem>, control: &Control) -> Result<Self> {
-        let (rows, sizes) = (problem.rows.pooled(control)?, &problem.model().sizes);
+        let (mut rows, sizes) = (problem.rows.pooled(control)?, &problem.model().sizes);
         let held: u64 = (0..rows.len()).map(|row| u64::from(rows.weight(row))).sum();
         crate::error::require(
             held == sizes.iter().sum::<u64>() && sizes.len() > 1,
@@ -38,12 +38,14 @@ impl Permuter {
         )?;
         let mut order: Vec<_> = (0..sizes.len()).collect();
         order.sort_by_key(|&sample| sizes[sample]);
+        // One set holds a permutation of two samples, if no two rows are alike.
+        let as_sets = sizes.len() == 2 && held == rows.len() as u64;
+        if as_sets {
+            rows.weights = None;
+        }
         let pool = |grid| {
-            Pooled::new(
-                Lattice::count(problem.shapes(grid, control)?, &rows, control)?,
-                &rows,
-                control,
-            )
+            let lattice = Lattice::count(problem.shapes(grid, control)?, &rows, control)?;
+            Pooled::new(lattice, &rows, as_sets, control)
         };
         let mut lanes = None;
         if problem.model().labels_only() {
@@ -121,7 +123,8 @@ impl Permuter {
                 });
             }
         }
-        let (labels, mut factors) = (Labels::new(labels, &self.sizes())?, [0.0; LANES]);
+        let labels = Labels::new(labels, &self.sizes(), grids.iter().any(Pooled::has_sets))?;
+        let mut factors = [0.0; LANES];
         for (pooled, grid) in grids.iter().zip(&self.problem.grids) {
             let splits =
                 pooled.bayes_factors(&labels, leaves, self.problem.model(), workspace, control)?;
@@ -145,11 +148,15 @@ mod tests {
         let (rows, samples) = (random.random_range(5..300), random.random_range(2..5));
         let scheme =
             Scheme { first: vec![0.2, 0.8], tail: 0.2, folded: false, by_value: false, few: 0 };
-        let rules = [
+        let mut rules = vec![
             Rule::Halves { levels: 6 },
             Rule::unordered(&[1.0; 5]),
             scheme.rule(&[1.0; 9], &[], true, 4),
         ];
+        // Wide tables of two samples are counted by bit sets.
+        let wide = seed % 4 == 1;
+        rules.extend(vec![Rule::Halves { levels: 2 }; 6 * usize::from(wide)]);
+        let samples = if wide { 2 } else { samples };
         let mut column = |rule: &Rule| {
             Bins::Wide((0..rows).map(|_| random.random_range(0..rule.bins() as u32)).collect())
         };
@@ -166,7 +173,7 @@ mod tests {
         let recursion = |(background, scale, stop): (f64, f64, f64)| Recursion {
             weight: 1.0 / 3.0,
             stop: vec![0.5, stop],
-            selector: vec![1.0, 2.0, 0.5],
+            selector: [1.0, 2.0, 0.5].repeat(rules.len() / 3),
             assignment: Assignment::Given,
             leaf: Leaf::Labels {
                 background,
@@ -175,7 +182,7 @@ mod tests {
         };
         let recursions =
             [(0.0, 5.0, 0.5), (0.8, 0.5, 0.1), (0.5, 20.0, 0.0)].map(recursion).to_vec();
-        let depth = random.random_range(1..7);
+        let depth = if wide { 3 } else { random.random_range(1..7) };
         let grid = Grid { rules: rules.into(), weight: 1.0, horizon: depth, max_depth: depth };
         let rows = Rows { columns, labels, weights: Some(weights), samples };
         Arc::new(Problem::new(vec![grid], Model { recursions, sizes }, rows.into()).unwrap())

@@ -8,7 +8,7 @@ use super::lanes::{
     LANES, Labels, Lanes, ONES, ShortLanes, Values, ZEROS, add, add_product, by_lane, multiply,
 };
 use super::leaves::Leaves;
-use crate::lattice::{Edge, Index, Keys, Lattice, ShapeId};
+use crate::lattice::{Edge, Index, Keys, Lattice, Prefix, Sets, ShapeId};
 use crate::math::vectorised;
 use crate::memory::{filled, refill};
 use crate::model::MAX_RECURSIONS;
@@ -21,6 +21,7 @@ const NONE: u32 = u32::MAX;
 pub(super) struct Pooled {
     lattice: Lattice,
     coded: Coded,
+    sets: Option<Sets>,
     /// For each level above the terminal one: where each shape's slots start, then their number.
     starts: Vec<Vec<usize>>,
     /// For the same levels: each slot's rank among the nodes with two rows or more, and their number.
@@ -41,12 +42,14 @@ pub(super) struct Workspace {
     short_counts: Vec<ShortLanes>,
     keys: Keys<u32>,
     long_keys: Keys<u64>,
+    prefix: Prefix,
+    set_counts: Vec<u32>,
     values: Vec<Values>,
     products: Vec<Values>,
 }
 
 impl Pooled {
-    pub fn new(lattice: Lattice, rows: &Rows, control: &Control) -> Result<Self> {
+    pub fn new(lattice: Lattice, rows: &Rows, as_sets: bool, control: &Control) -> Result<Self> {
         let shapes = &lattice.shapes;
         let coded = Coded::new(rows, 0..rows.len(), &shapes.space, shapes.depth(), control)?;
         let (mut starts, mut ranks) = (Vec::new(), Vec::new());
@@ -62,7 +65,12 @@ impl Pooled {
             starts.push(level_starts);
             ranks.push((level_ranks, ranked as usize));
         }
-        Ok(Self { lattice, coded, starts, ranks })
+        let sets = if as_sets { Sets::new(shapes, &coded, control)? } else { None };
+        Ok(Self { lattice, coded, sets, starts, ranks })
+    }
+
+    pub fn has_sets(&self) -> bool {
+        self.sets.is_some()
     }
 
     pub fn totals(&self) -> impl Iterator<Item = u32> + '_ {
@@ -84,6 +92,7 @@ impl Pooled {
         if shapes.depth() == 0 {
             return Ok([1.0; LANES]);
         }
+        (work.keys, work.long_keys, work.prefix) = Default::default();
         for level in (1..=shapes.depth()).rev() {
             std::mem::swap(&mut work.here, &mut work.above);
             refill(
@@ -131,6 +140,17 @@ impl Pooled {
         let (index, parts) = (&self.lattice.table(shape).index, self.lattice.shapes.parts(shape));
         let (counts, rows) = (&mut work.here.counts, 0..self.coded.len);
         refill(counts, Lanes::default(), index.len() * planes)?;
+        if let (Index::Dense { bits }, Some(sets)) = (index, &self.sets)
+            && Sets::suit(*bits)
+        {
+            refill(&mut work.set_counts, 0, index.len() * LANES)?;
+            sets.count(&parts, &labels.sets, &mut work.set_counts, &mut work.prefix);
+            counts
+                .iter_mut()
+                .zip(work.set_counts.as_chunks().0)
+                .for_each(|(to, from)| to.0 = *from);
+            return Ok(());
+        }
         if let (Index::Dense { .. }, Some(labels)) = (index, &labels.short) {
             refill(&mut work.short_counts, ShortLanes::default(), index.len())?;
             let (keys, sums) =

@@ -184,7 +184,13 @@ impl Committed {
         child: u32,
         control: &Control,
     ) -> Result<Solved> {
-        let rows = problem.rows.select(&self.members_of(problem, column, child))?;
+        let members = self.members_of(problem, column, child);
+        if self.horizon == 1 {
+            // A leaf needs none of what may be thousands of columns.
+            let (space, rows) = (Space::leaf(self.space.depth + 1), problem.rows.bare(&members)?);
+            return problem.solve_node(space, &rows, 0, control);
+        }
+        let rows = problem.rows.select(&members)?;
         problem.solve_node(self.space.child(column, child), &rows, self.horizon - 1, control)
     }
 }

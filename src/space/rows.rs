@@ -79,9 +79,15 @@ impl Rows {
     }
 
     pub(crate) fn select(&self, rows: &[usize]) -> Result<Self> {
+        let columns = self.columns.iter().map(|bins| bins.select(rows)).collect::<Result<_>>()?;
+        Ok(Self { columns, ..self.bare(rows)? })
+    }
+
+    /// The labels and weights of some rows, without their columns.
+    pub(crate) fn bare(&self, rows: &[usize]) -> Result<Self> {
         let pick = |weights: &Vec<u32>| collected(rows.iter().map(|&row| weights[row]));
         Ok(Self {
-            columns: self.columns.iter().map(|bins| bins.select(rows)).collect::<Result<_>>()?,
+            columns: Vec::new(),
             labels: collected(rows.iter().map(|&row| self.labels[row]))?,
             weights: self.weights.as_ref().map(pick).transpose()?,
             samples: self.samples,

@@ -51,6 +51,11 @@ impl Space {
         Self { origin: vec![(0, 0); rules.len()], rules, depth: 0 }
     }
 
+    /// A node at this depth with no column left.
+    pub fn leaf(depth: usize) -> Self {
+        Self { depth, ..Self::new([].into()) }
+    }
+
     pub fn child(&self, column: usize, child: u32) -> Self {
         let mut space = self.clone();
         space.origin[column] = (self.origin[column].0 + 1, self.cut(column, 0, 0).child(child));

@@ -77,13 +77,27 @@ def _count(
     return Significance(statistic, math.log((reached + 1) / (planned + 1)), "resampling", planned)
 
 
+def _log_likeliest_sizes(model: Model) -> float:
+    """A ceiling on the probability that a model of labels gives the samples their sizes."""
+    rows, smallest = sum(model.sizes), int(np.argmin(model.sizes))
+    share, spread = model.sizes[smallest] / rows, 0.0
+    for recursion in model.recursions:
+        # The mean of 1 / sqrt(p (1 - p)), where p is that sample's share of a leaf.
+        own, both = recursion.pseudo_counts[smallest], sum(recursion.pseudo_counts)
+        logs = sum(math.lgamma(a - 0.5) - math.lgamma(a) for a in (own, both - own))
+        differing = (1 - recursion.background) * (both - 1) * math.exp(logs)
+        background = recursion.background / math.sqrt(share * (1 - share))
+        spread += recursion.weight * (differing + background)
+    return min(math.log(spread * math.sqrt(math.pi / 8 / rows)), 0.0)
+
+
 def _log_mean_ceiling(fitted: Fitted) -> float:
     """A ceiling on the Bayes factor's mean over all relabellings; see docs/model.md."""
     model, rows = fitted.model, sum(fitted.model.sizes)
     log_chance = sum(n * math.log(n / rows) - math.lgamma(n + 1) for n in model.sizes)
     log_chance += math.lgamma(rows + 1)
     if model.labels_only:
-        return -log_chance
+        return _log_likeliest_sizes(model) - log_chance
     base, coupling = model.recursions
     ceiling = replace(at_horizon(model), recursions=(base, coupling._replace(kind="ceiling")))
     return replace(fitted, model=ceiling, steps=None).log_bayes_factor - log_chance
