@@ -136,7 +136,7 @@ def test_the_adaptive_prior_equals_the_reference(seed):
 
 @pytest.mark.parametrize(("samples", "values"), [(2, 2), (2, 3), (3, 2)])
 def test_a_wide_table_counted_by_bit_sets_equals_the_reference(samples, values, rng):
-    table, labels = rng.integers(0, values, (331, 18)).astype(float), np.arange(331) % samples
+    table, labels = rng.integers(0, values, (131, 18)).astype(float), np.arange(131) % samples
     table[::9, 4] = np.nan
     posterior = coopt.fit(table, by=labels, prior=coopt.priors.adaptive(max_depth=2))
     rows = [tuple(None if math.isnan(x) else x for x in row) for row in table.tolist()]

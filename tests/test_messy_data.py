@@ -234,3 +234,36 @@ def test_tables_are_matched_by_name_whatever_the_order_or_library(pair, rng):
         == expected
     )
     assert compare(pl.LazyFrame(x), pa.table(backwards)).to_dict() == expected
+
+
+def test_the_same_decimals_in_32_and_64_bits_do_not_differ(rng):
+    values = rng.normal(50, 10, 1000).round(1)
+    result = coopt.compare(values, values.astype(np.float32), rng=0)
+    assert (result.pvalue, "lowest precision" in result.notes[0]) == (1, True)
+    assert not coopt.fit(rng.random(500), rng.random(500, np.float32)).notes
+
+
+def test_labels_given_as_the_tables_own_series_are_not_compared(rng):
+    table = pd.DataFrame({"x": rng.normal(size=200), "g": rng.integers(0, 2, 200)})
+    assert coopt.compare(table, by=table.g, rng=0).to_dict() == (
+        coopt.compare(table, by="g", rng=0).to_dict()
+    )
+    shuffled = pd.Series(rng.permutation(table.g), name="g")
+    assert coopt.compare(table, by=shuffled, rng=0).posterior.columns == ("x", "g")
+
+
+def test_identifiers_as_labels_are_refused(rng):
+    with pytest.raises(ValueError, match="600 samples in only 900 rows"):
+        coopt.compare(rng.random(900), by=np.arange(900) % 600)
+
+
+def test_text_that_is_no_category_gets_a_note(rng):
+    days = (np.datetime64("2024-01-01") + rng.integers(0, 30, (2, 300))).astype(str)
+    assert "convert to dates" in coopt.compare(*days, rng=0).notes[0]
+    assert "name rows" in coopt.fit(*np.arange(40).astype(str).reshape(2, 20)).notes[0]
+
+
+def test_one_column_takes_its_levels_probabilities_bare(rng):
+    rolls, die = rng.integers(1, 7, 300), dict.fromkeys(range(1, 7), 1 / 6)
+    bare, listed = (coopt.fit_density(rolls, base=base) for base in (die, [die]))
+    assert bare.log_bayes_factor == listed.log_bayes_factor

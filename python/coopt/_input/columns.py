@@ -16,6 +16,8 @@ Kind = Literal["number", "time", "category", "empty"]
 
 # Integers beyond this lose their order as floats.
 EXACT_IN_FLOAT = 2**53
+# The rows that are looked at for ties.
+GLIMPSE = 2000
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,8 @@ def from_objects(items: Sequence[Any], name: Name, categorical: bool = False) ->
     except TypeError:
         raise TypeError(
             f"{column_label(name)} holds lists or other nested values, or the rows differ in "
-            "length. Give each row one plain value in each column."
+            "length. Give each row one plain value in each column, and pass each sample as an "
+            "argument of its own, not in a list."
         ) from None
     present = [value for value in distinct if not _is_missing(value)]
     families = {_family(kind) for kind in set(map(type, present))}
@@ -187,6 +190,27 @@ def _needs_exactness(column: Column) -> bool:
     if values.dtype.kind in "iu" and values.dtype.itemsize == 8 and len(values):
         return max(int(values.max()), -int(values.min())) > EXACT_IN_FLOAT
     return bool(values.dtype == object)
+
+
+def at_common_precision(parts: list[Column]) -> list[Column] | None:
+    """The parts with floats rounded to the narrowest type, if that reveals ties between them.
+
+    0.1 is not the same number in 32 and in 64 bits, which would set whole samples apart.
+    """
+    floats = [p.values for p in parts if p.kind == "number" and p.values.dtype.kind == "f"]
+    if len({values.dtype.itemsize for values in floats}) < 2:
+        return None
+    narrow, wide = (pick(floats, key=lambda v: v.dtype.itemsize) for pick in (min, max))
+    seen, near = (values[:: len(values) // GLIMPSE + 1] for values in (wide, narrow))
+    with np.errstate(over="ignore"):
+        rounded = seen.astype(narrow.dtype)
+        revealed = np.isin(rounded, near) & (rounded != seen) & np.isfinite(rounded)
+        if revealed.sum() <= 0.01 * len(seen):
+            return None
+        return [
+            Column(p.kind, p.values.astype(narrow.dtype)) if p.values.dtype.kind == "f" else p
+            for p in parts
+        ]
 
 
 def _pool_numbers(parts: list[Column]) -> Column:

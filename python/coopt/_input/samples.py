@@ -10,9 +10,10 @@ import numpy as np
 from .._checks import one_of
 from .._text import column_label, counted, listing, number
 from .._types import Array, Mask, Name
-from .columns import Column, pool
+from .columns import Column, at_common_precision, pool
 from .tables import Table, read_column, read_table
 
+MANY_SAMPLES = 100
 MOST_SAMPLES = 1000
 MOST_ROWS = 2**32 - 1
 
@@ -127,6 +128,11 @@ def check_sizes(names: tuple[Name, ...], sizes: tuple[int, ...], least: int) -> 
                 f"Sample {name!r} is empty: it has no rows, or all were left out for a missing "
                 "value or a weight of 0. Give it at least one row."
             )
+    if len(names) > MANY_SAMPLES and sum(sizes) < 3 * len(names):
+        raise ValueError(
+            f"There are {len(names):,} samples in only {sum(sizes):,} rows. If by= names row "
+            "identifiers or a measurement, pass the column of group labels in its place."
+        )
     if sum(sizes) > MOST_ROWS:
         raise ValueError(f"The rows, with their weights, must number at most {MOST_ROWS:,}.")
 
@@ -145,7 +151,11 @@ def _take_column(table: Table, argument: Any, what: str) -> tuple[Table, Column]
             raise ValueError(
                 f"{what} has {len(column):,} values for {len(table):,} rows. Give one for each."
             )
-        return table, column
+        # `by=frame.arm` means what `by="arm"` does.
+        argument = getattr(argument, "name", None)
+        own = table.columns.get(argument) if isinstance(argument, Hashable) else None
+        if own is None or (own.as_category().values != column.as_category().values).any():
+            return table, column
     if argument not in table.columns:
         raise ValueError(
             f"{what}={argument!r} is not a column. "
@@ -213,4 +223,10 @@ def _matched(tables: list[Table], names: tuple[Name, ...], labels: Array) -> Sam
             parts[name].append(table.columns[own])
     if not order:
         raise ValueError("The data has no columns to compare. Pass at least one.")
-    return Samples(parts, names, labels, notes=notes)
+    common = {name: alike for name in order if (alike := at_common_precision(parts[name]))}
+    if common:
+        notes.append(
+            "Compared at the lowest precision that any sample stores them in: "
+            f"{listing(map(column_label, common))}."
+        )
+    return Samples(parts | common, names, labels, notes=notes)

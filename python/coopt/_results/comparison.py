@@ -152,10 +152,8 @@ class Comparison:
         first, second = (labels[self.posterior.samples.index(name)] for name in distances.pair)
         mean, (low, high) = distances.mean(), distances.interval()
         figures = f"L1 distance {mean:.2g}, 95% interval {low:.2g} to {high:.2g}"
-        if self._inconclusive:
-            return figures
         if not self._differs:
-            return f"any difference is too small to show in this many rows ({figures})"
+            return f"not established; the estimate runs low when rows are few ({figures})"
         word = next(word for word, below in SIZES.items() if mean < below)
         farthest = ", the two farthest apart" if len(labels) > 2 else ""
         moved = f"about {percent(mean / 2)} of {first} would have to move to match {second}"

@@ -11,6 +11,7 @@ from .._text import column_label, listing
 from .._types import Array, Floats, Name
 from .axes import Axis, LevelAxis, bin_inside, check_complete
 from .build import build_axis
+from .inference import looks_like_dates, names_rows
 from .layout import BRIEF_ROWS, Binned, Design, Layout, Proposal, Recipe
 from .ranked import RankAxis, rank
 from .types import Categories, ColumnSpace, Interval, Ordinal
@@ -55,7 +56,7 @@ def adaptive_design(
     runner: Runner,
 ) -> Design:
     run = runner.plain(len(samples.labels) < BRIEF_ROWS)
-    used, bins, constant, identifiers = [], [], [], []
+    used, bins, constant, identifiers, dates = [], [], [], [], []
     with runner.bar("Ranking") as report:
         for place, name in enumerate(samples.parts):
             report(place / len(samples.parts))
@@ -63,9 +64,11 @@ def adaptive_design(
             if not keep_missing:
                 check_complete(column, name)
             axis, counts, places = _axis(name, column, spaces.get(name), samples.weights)
+            if name not in spaces and len(counts) > FEW_LEVELS and looks_like_dates(axis):
+                dates.append(axis.label)
             if np.count_nonzero(counts) + axis.has_missing < 2:
                 constant.append(axis.label)
-            elif name not in spaces and _names_rows(axis, counts, len(samples.names)):
+            elif name not in spaces and names_rows(axis, counts, len(samples.names)):
                 identifiers.append(axis.label)
             else:
                 used.append((axis, counts, places))
@@ -74,6 +77,7 @@ def adaptive_design(
     notes = {
         "Ignored as constant:": constant,
         "Ignored as row identifiers:": identifiers,
+        "Read as text, with no order; convert to dates to compare them in time:": dates,
         "Missing values count as a value of their own in": [a.label for a in axes if a.has_missing],
     }
     samples.notes += [f"{note} {listing(labels)}." for note, labels in notes.items() if labels]
@@ -101,14 +105,6 @@ def _split_at_once(axis: Axis, first_grid: bool) -> int:
     if isinstance(axis, LevelAxis) and not axis.ordered:
         return MOST_LEVELS_AT_ONCE if first_grid else FEW_LEVELS
     return FEW_VALUES
-
-
-def _names_rows(axis: Axis, counts: Floats, samples: int) -> bool:
-    """Whether nearly all levels are unique, or all repeat just as one numbering per sample does."""
-    if not isinstance(axis, LevelAxis) or not isinstance(axis.levels[0], str | bytes):
-        return False
-    unique = len(counts) >= max(0.9 * counts.sum(), 5)
-    return bool(unique or (len(counts) >= 20 and counts.max() <= samples))
 
 
 def _axis(

@@ -1,6 +1,8 @@
 """The space of a column that the user left open: implied by its base, or by its values."""
 
+import re
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,8 @@ import numpy as np
 from .._input.columns import Column
 from .._input.samples import Samples
 from .._text import column_label
-from .._types import Name
+from .._types import Array, Name
+from .axes import Axis, LevelAxis
 from .build import LISTED_LEVELS, is_discrete
 from .joint import known_marginals
 from .types import (
@@ -22,12 +25,16 @@ from .types import (
 )
 
 MOST_ORDINAL_VALUES = 16
+DATE = re.compile(r"(19|20)\d\d[-/][01]\d\b|\d\d?[/.]\d\d?[/.](19|20)\d\d\b")
 
 
 def column_bases(base: Any, names: list[Name]) -> dict[Name, Any]:
     if base is None:
         return {}
-    if len(names) == 1 and hasattr(base, "cdf"):
+    by_level = (
+        isinstance(base, Mapping) and base and all(isinstance(p, Real) for p in base.values())
+    )
+    if len(names) == 1 and (hasattr(base, "cdf") or by_level):
         base = [base]
     return {name: own for name, own in by_column(base, names, "base").items() if own is not None}
 
@@ -60,6 +67,18 @@ def implied_space(base: Any, column: Column) -> ColumnSpace | None:
     if not ends.max() - ends.min() < 2**LISTED_LEVELS:
         raise ValueError("A discrete base must span fewer than 65,536 values, with the data's.")
     return Ordinal(range(int(ends.min()), int(ends.max()) + 1))
+
+
+def names_rows(axis: Axis, counts: Array, samples: int) -> bool:
+    """Whether nearly all levels are unique, or all repeat just as one numbering per sample does."""
+    if not isinstance(axis, LevelAxis) or not isinstance(axis.levels[0], str | bytes):
+        return False
+    unique = len(counts) >= max(0.9 * counts.sum(), 5)
+    return bool(unique or (len(counts) >= 20 and counts.max() <= samples))
+
+
+def looks_like_dates(axis: Axis) -> bool:
+    return isinstance(axis, LevelAxis) and all(DATE.match(str(v)) for v in axis.levels[:20])
 
 
 def inferred_space(column: Column, name: Name, samples: Samples) -> ColumnSpace:

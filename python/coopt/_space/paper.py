@@ -9,10 +9,10 @@ from .._input.columns import Column
 from .._input.samples import Samples
 from .._run import Runner
 from .._types import Floats, Name
-from .axes import Axis, bin_inside, check_complete
+from .axes import Axis, LevelAxis, bin_inside, check_complete
 from .build import build_axis
 from .halved import HalvedAxis
-from .inference import column_bases, implied_space, inferred_space, joint_spaces
+from .inference import column_bases, implied_space, inferred_space, joint_spaces, names_rows
 from .joint import JointBase, is_joint, known_marginals
 from .layout import BRIEF_ROWS, Binned, Design, Layout, Proposal, unlabelled
 from .types import (
@@ -47,6 +47,10 @@ def paper_design(
         bins.append(bin_inside(axis, column, run))
         if joint is None:
             log_base += total_log_base(axis.log_base(column, bins[-1]), samples, axis.label)
+        if isinstance(axis, LevelAxis) and name not in spaces:
+            counts = np.bincount(bins[-1], samples.weights)
+            if names_rows(axis, counts, len(samples.names)):
+                samples.notes.append(f"{axis.label} seems to name rows. If so, drop it.")
         if type(axis) is HalvedAxis:
             samples.notes += _range_notes(axis, column)
     layout = Layout(tuple(axes), tuple(names), _joint_base(joint, axes))

@@ -42,7 +42,8 @@ def warn_of_rounding(samples: Samples, layout: Layout, depth: int) -> None:
             note = (
                 f"{axis.label} is rounded to steps of {number(unit, unit)}, more coarsely than the "
                 f"finest cells ({unit / step / 2**depth:.3g}), so its ties can pass for structure. "
-                f"Lower max_depth to {max(int(-math.log2(step)), 0)}, or give it an Ordinal space."
+                f"Lower max_depth to {max(int(-math.log2(step)), 0)}"
+                + ("." if axis.base else ", or give it an Ordinal space.")
             )
             samples.notes.append(note)
             warn(note)
