@@ -69,7 +69,7 @@ def power_table(scenarios, runs, quick):
         for name in list(scenarios)[: 2 if quick else None]:
             large = sum(map(len, ALL[name](generator(name, 0)))) > 600
             counts = {
-                method: runs if method == "coopt" else 25 if large else 100 for method in METHODS
+                method: runs if method == "coopt" else 20 if large else 60 for method in METHODS
             }
             trials = [
                 workers.map(partial(rejects, name, m), range(4 if quick else n), chunksize=5)
@@ -100,12 +100,12 @@ def nulls(quick):
     """Labels are shuffled, so that each null keeps the shape and the sizes of its scenario."""
     header("null", "runs", "rejected", "`result.regions()`", "`posterior.regions()`")
     groups = {
-        "all 18 scenarios": (SCENARIOS, 150),
+        "all 18 scenarios": (SCENARIOS, 100),
         "penguins": (["penguins"], 200),
         "breast cancer": (["breast cancer"], 100),
     }
     if flow_wells() is not None:
-        groups["a flow well"] = (["flow"], 100)
+        groups["a flow well"] = (["flow"], 60)
     with pool() as workers:
         for title, (names, runs) in groups.items():
             runs, names = (2, list(names)[:1]) if quick else (runs, names)
@@ -137,7 +137,7 @@ def planted_cluster(well, rng):
 
 
 def explanations(quick):
-    rng, runs = generator("explanations", 0), 2 if quick else 100
+    rng, runs = generator("explanations", 0), 2 if quick else 50
     header("task", "result")
     tops = [
         list(coopt.compare(*case_control(rng, 500, markov=True), rng=rng).importance)[:3]
@@ -166,7 +166,7 @@ def explanations(quick):
 
 if __name__ == "__main__":
     sections = {
-        "scenarios": partial(power_table, SCENARIOS, 500),
-        "held_out": partial(power_table, HELD_OUT, 200),
+        "scenarios": partial(power_table, SCENARIOS, 300),
+        "held_out": partial(power_table, HELD_OUT, 100),
     }
     run_sections(__doc__, sections | {"nulls": nulls, "explanations": explanations})

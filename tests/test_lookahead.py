@@ -1,9 +1,11 @@
 """Lookahead, and spreading work over an executor."""
 
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import reference
 from cases import cases
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +13,7 @@ from scenarios import case_control
 from scipy import stats
 
 import coopt
+from coopt._engine.prior import COMPONENTS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is rounded")
 UNIT = coopt.Interval(0, 1)
@@ -95,6 +98,25 @@ def test_compare_turns_to_lookahead_on_a_wide_table(prior, rng):
         set(list(result.importance)[:3]) == set(result.posterior.hmap().split_columns) == {2, 6, 9}
     )
     assert result.distances.mean() == pytest.approx(0.625, abs=0.12)
+
+
+def test_after_a_lookahead_the_statistic_mixes_trees_with_whole_tables(rng):
+    table = rng.integers(0, 2, (300, 5))
+    labels = table[:, 1] ^ table[:, 3] ^ (rng.random(300) < 0.3)
+    sizes, tables = np.bincount(labels), []
+    shares = sizes / 300
+    for pair, component in itertools.product(itertools.combinations(table.T, 2), COMPONENTS):
+        strength = max(component.strength, component.strength_per_row * sizes.min())
+        factor = component.weight / 10
+        for counts in np.bincount(4 * pair[0] + 2 * pair[1] + labels).reshape(4, 2):
+            differs = reference.log_dirichlet_ratio(counts, shares * strength / (2 * shares.min()))
+            ratio = np.exp(differs - counts @ np.log(shares))
+            factor *= component.background + (1 - component.background) * ratio
+        tables.append(factor)
+    trees = coopt.fit(table, by=labels, prior=coopt.priors.adaptive(max_depth=2)).log_bayes_factor
+    assert coopt.compare(table, by=labels, lookahead=2, rng=0).statistic == pytest.approx(
+        np.log(0.8 * np.exp(trees) + 0.2 * sum(tables)), abs=1e-9
+    )
 
 
 def test_the_statistic_leaves_out_what_permutations_do_not_repeat(rng):

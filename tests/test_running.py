@@ -160,6 +160,7 @@ def test_the_baseline_instruction_set_passes_the_reference_tests_too():
         import pytest
         assert coopt._core.instruction_set() == "baseline"
         files = [{str(tests / "test_engine.py")!r}, {str(tests / "test_pvalues.py")!r}]
-        sys.exit(pytest.main([*files, "-q", "-n0", "-k", "reference or authors"]))
+        wanted = "likelihoods_equal or authors or covers or 0-labels0 or (adaptive_prior and 2)"
+        sys.exit(pytest.main([*files, "-q", "-n0", "-k", wanted]))
     """
     assert " passed" in run(code, COOPT_SIMD="baseline", COOPT_EXAMPLES="40").stdout

@@ -24,7 +24,7 @@ _Run: TypeAlias = tuple[int, Callable[[float], None] | None]
 _Floats: TypeAlias = NDArray[np.float64]
 _Path: TypeAlias = Sequence[tuple[int, int]]
 _Forest: TypeAlias = dict[str, NDArray[Any]]
-_Step: TypeAlias = tuple[list[int], list[float], int | None, list[tuple[int, list[float]]]]
+_Step: TypeAlias = tuple[list[int], list[float], int | None, list[tuple[int, list[float]]], float]
 
 __version__: str
 LANES: int
@@ -78,6 +78,7 @@ class Problem:
 @final
 class Posterior:
     def log_evidence(self) -> tuple[float, float]: ...
+    def statistic(self) -> float: ...
     def likeliest_grid(self) -> int: ...
     def node(
         self, path: _Path, run: _Run

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::tiles::Tiles;
-use super::{Assignment, Leaf, Model, Recursion};
+use super::{Assignment, Leaf, MAX_RECURSIONS, Model, Recursion};
 use crate::math::{LOG_ZERO, Rising, exp, log_add, log_rising};
 
 pub(crate) type Counts = SmallVec<[u32; 4]>;
@@ -185,6 +185,16 @@ impl Scorer {
             table: self.small_own.as_chunks().0.try_into().ok(),
             tiles: self.tiles.as_ref(),
             of_parent: false,
+        }
+    }
+
+    /// The own terms of a model of labels of any width, and 0 beyond it.
+    pub(super) fn label_terms(&self, counts: &[u32]) -> [f64; MAX_RECURSIONS] {
+        match self.width() {
+            MAX_RECURSIONS => self.own_terms().at(counts),
+            width => {
+                std::array::from_fn(|r| if r < width { self.own_term(r, counts) } else { 0.0 })
+            }
         }
     }
 

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use smallvec::smallvec;
 
-use super::{Child, Children, Counts, Scorer, total};
+use super::family::add;
+use super::{Child, Children, Counts, MAX_RECURSIONS, Scorer, total};
 use crate::lattice::{Edge, Lattice, ShapeId, Shapes};
+use crate::math::log_sum;
 use crate::{Control, Result};
 
 /// A node of a lattice, occupied or not.
@@ -81,6 +83,21 @@ impl Solved {
             true => slot.map_or(0.0, stored),
             false => slot.map_or(0.0, stored) - self.scorer.own_term(recursion, counts),
         }
+    }
+
+    /// The log Bayes factor of a model of labels in which all nodes of one terminal shape are the
+    /// leaves. Such a *table* names each of its columns once, where a tree does at every node.
+    pub fn log_tables(&self, control: &Control) -> Result<f64> {
+        let (shapes, recursions) = (self.shapes(), &self.scorer.model.recursions);
+        let terminal = shapes.at(shapes.depth()).collect();
+        let values = control.map(terminal, |(): &mut (), shape| {
+            let mut sums = [0.0; MAX_RECURSIONS];
+            for counts in self.lattice.table(shape).counts.chunks_exact(self.lattice.samples) {
+                add(&mut sums, self.scorer.label_terms(counts));
+            }
+            Ok(log_sum(recursions.iter().zip(sums).map(|(r, sum)| r.weight.ln() + sum)))
+        })?;
+        Ok(log_sum(values.iter().copied()) - (values.len() as f64).ln())
     }
 
     /// The edges along which this very node can be split.

@@ -124,10 +124,10 @@ impl Permuter {
             }
         }
         let labels = Labels::new(labels, &self.sizes(), grids.iter().any(Pooled::has_sets))?;
-        let mut factors = [0.0; LANES];
+        let (model, mut factors) =
+            ((self.problem.model(), self.problem.table_weight()), [0.0; LANES]);
         for (pooled, grid) in grids.iter().zip(&self.problem.grids) {
-            let splits =
-                pooled.bayes_factors(&labels, leaves, self.problem.model(), workspace, control)?;
+            let splits = pooled.bayes_factors(&labels, leaves, model, workspace, control)?;
             factors.iter_mut().zip(splits).for_each(|(sum, factor)| *sum += grid.weight * factor);
         }
         // Overflow, as infinity or as its product with 0, counts as extreme, which is conservative.
@@ -183,7 +183,8 @@ mod tests {
         let recursions =
             [(0.0, 5.0, 0.5), (0.8, 0.5, 0.1), (0.5, 20.0, 0.0)].map(recursion).to_vec();
         let depth = if wide { 3 } else { random.random_range(1..7) };
-        let grid = Grid { rules: rules.into(), weight: 1.0, horizon: depth, max_depth: depth };
+        let max_depth = depth + usize::from(seed % 5 < 2);
+        let grid = Grid { rules: rules.into(), weight: 1.0, horizon: depth, max_depth };
         let rows = Rows { columns, labels, weights: Some(weights), samples };
         Arc::new(Problem::new(vec![grid], Model { recursions, sizes }, rows.into()).unwrap())
     }
@@ -197,12 +198,12 @@ mod tests {
                 (LANES..).zip(permuter.statistics(1..2, seed, &control).unwrap())
             {
                 let rows = permuter.relabelled(seed, permutation).unwrap();
-                let [whole, split] =
-                    permuter.problem.solve(Some(&rows), &control).unwrap().log_evidence();
-                assert!(
-                    (fast - (split - whole)).abs() < 1e-9,
-                    "seed {seed}: {fast} {split} {whole}"
-                );
+                let (grids, model) = (&permuter.problem.grids, permuter.problem.model());
+                let problem =
+                    Arc::new(Problem::new(grids.clone(), model.clone(), rows.into()).unwrap());
+                let root = ((0, Vec::new()), problem.look(0, &[], &control).unwrap());
+                let whole = problem.assemble([root].into()).unwrap().statistic();
+                assert!((fast - whole).abs() < 1e-9, "seed {seed}: {fast} {whole}");
             }
         }
     }

@@ -79,12 +79,12 @@ impl Pooled {
         shapes.flat_map(|shape| self.lattice.table(shape).counts.iter().copied())
     }
 
-    /// The Bayes factor of each lane.
+    /// The Bayes factor of each lane, of trees mixed with `table_weight` of tables.
     pub fn bayes_factors(
         &self,
         labels: &Labels,
         leaves: &Leaves,
-        model: &Model,
+        (model, table_weight): (&Model, f64),
         work: &mut Workspace,
         control: &Control,
     ) -> Result<[f64; LANES]> {
@@ -93,6 +93,7 @@ impl Pooled {
             return Ok([1.0; LANES]);
         }
         (work.keys, work.long_keys, work.prefix) = Default::default();
+        let mut tables = ZEROS;
         for level in (1..=shapes.depth()).rev() {
             std::mem::swap(&mut work.here, &mut work.above);
             refill(
@@ -112,6 +113,9 @@ impl Pooled {
                     work.values = filled(ONES, slots)?;
                 }
                 self.finish(shape, first, leaves, model, work);
+                if table_weight > 0.0 && level == shapes.depth() {
+                    self.add_table(shape, &work.values, &mut tables);
+                }
                 for edge in shapes.edges_into(shape) {
                     self.push_values(&edge, model, work)?;
                     if shapes.counting_edge(edge.parent).column == edge.column {
@@ -121,12 +125,31 @@ impl Pooled {
             }
         }
         let open = self.open(&shapes.edges(ShapeId::default()).collect::<Vec<_>>(), 0, model);
-        let factor = |lane: usize, r: usize| match open[r] {
+        let trees = |lane: usize, r: usize| match open[r] {
             0.0 => 1.0,
             open => work.above.splits[0].0[lane * MAX_RECURSIONS + r] / open,
         };
+        let per_table = table_weight / shapes.len(shapes.depth()) as f64;
+        let factor = |lane, r| {
+            (1.0 - table_weight) * trees(lane, r) + per_table * tables.0[lane * MAX_RECURSIONS + r]
+        };
         let weights = || model.recursions.iter().map(|recursion| recursion.weight).enumerate();
         Ok(std::array::from_fn(|lane| weights().map(|(r, weight)| weight * factor(lane, r)).sum()))
+    }
+
+    /// Adds the product of a terminal shape's values to `sum`.
+    fn add_table(&self, shape: ShapeId, values: &[Values], sum: &mut Values) {
+        let nodes = self.lattice.table(shape).counts.iter().zip(values);
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut product = ONES;
+                for (_, value) in nodes.filter(|(n, _)| **n > 1) {
+                    multiply(&mut product, value);
+                }
+                add_product(sum, [1.0; MAX_RECURSIONS], &product, &ONES);
+            },
+        );
     }
 
     /// Counts a terminal shape into `work.here`.

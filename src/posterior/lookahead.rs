@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::node::{Choice, Node, Place};
 use super::{Posterior, Problem, Root};
 use crate::error::require;
+use crate::math::{log_add, log_sum};
 use crate::model::{Child, Children, Counts, Cursor, Solved, total};
 use crate::space::Space;
 use crate::{Control, Error, Result, Rows};
@@ -17,7 +18,7 @@ use crate::{Control, Error, Result, Rows};
 pub type Path = Vec<(usize, u32)>;
 
 /// What is kept of the levels solved below one node. Plain data, so that any process can make it.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Step {
     /// The columns that can be split, and the term of each, by recursion.
     pub columns: Vec<usize>,
@@ -26,6 +27,8 @@ pub struct Step {
     pub column: Option<usize>,
     /// Its children that deserve a step of their own, each with its value by recursion.
     pub children: Vec<(u32, Vec<f64>)>,
+    /// At a root whose statistic has them: the log Bayes factor of its tables.
+    pub tables: f64,
 }
 
 pub(super) struct Committed {
@@ -38,7 +41,29 @@ pub(super) struct Committed {
     next: HashMap<u32, Committed>,
 }
 
+const TABLE_WEIGHT: f64 = 0.2;
+
+impl Posterior {
+    /// The log Bayes factor, mixed with that of the tables after a lookahead. Permutations repeat
+    /// only the roots' steps, so a test must assemble those alone.
+    pub fn statistic(&self) -> f64 {
+        let ([whole, split], weight) = (self.log_evidence(), self.problem.table_weight());
+        let tables = self.roots.iter().zip(&self.problem.grids).filter_map(|pair| match pair {
+            (Root::Lookahead(root), grid) => Some(grid.weight.ln() + root.step.tables),
+            (Root::Exact(_), _) => None,
+        });
+        log_add((1.0 - weight).ln() + split - whole, weight.ln() + log_sum(tables))
+    }
+}
+
 impl Problem {
+    /// The share of tables in the statistic. Among many columns, a tree pays so much for naming
+    /// the same ones again in each branch that it misses a pure interaction.
+    pub(crate) fn table_weight(&self) -> f64 {
+        let looks_ahead = self.grids.iter().any(|grid| grid.horizon < grid.max_depth);
+        if looks_ahead && self.model().labels_only() { TABLE_WEIGHT } else { 0.0 }
+    }
+
     fn horizon_at(&self, grid: usize, depth: usize) -> usize {
         self.grids[grid].horizon.min(self.grids[grid].max_depth.saturating_sub(depth))
     }
@@ -62,8 +87,10 @@ impl Problem {
         let root = Cursor::default();
         let node = Node::new(self, Place::Table(&solved, root));
         let recursions = 0..self.scorer.width();
-        let mut step =
-            Step { columns: Vec::new(), terms: Vec::new(), column: None, children: Vec::new() };
+        let mut step = Step::default();
+        if path.is_empty() && self.table_weight() > 0.0 {
+            step.tables = solved.log_tables(control)?;
+        }
         for edge in solved.edges(root) {
             let children = solved.children((root, &node.counts), &edge);
             step.columns.push(edge.column);

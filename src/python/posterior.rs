@@ -36,6 +36,10 @@ impl Posterior {
         self.0.log_evidence().into()
     }
 
+    fn statistic(&self) -> f64 {
+        self.0.statistic()
+    }
+
     fn likeliest_grid(&self) -> usize {
         self.0.likeliest().0
     }

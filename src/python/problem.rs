@@ -33,7 +33,7 @@ impl TryFrom<Recursion> for crate::Recursion {
     }
 }
 
-type PlainStep = (Vec<usize>, Vec<f64>, Option<usize>, Vec<(u32, Vec<f64>)>);
+type PlainStep = (Vec<usize>, Vec<f64>, Option<usize>, Vec<(u32, Vec<f64>)>, f64);
 
 #[pyclass(frozen, module = "coopt._core")]
 pub struct Problem(Arc<crate::Problem>);
@@ -95,7 +95,7 @@ impl Problem {
 
     fn look(&self, py: Python<'_>, grid: usize, path: Path, run: Run) -> PyResult<PlainStep> {
         let step = run.work(py, |control| self.0.look(grid, &path, control))?;
-        Ok((step.columns, step.terms, step.column, step.children))
+        Ok((step.columns, step.terms, step.column, step.children, step.tables))
     }
 
     fn assemble(
@@ -103,8 +103,8 @@ impl Problem {
         py: Python<'_>,
         steps: Vec<((usize, Path), PlainStep)>,
     ) -> PyResult<Posterior> {
-        let step = |(key, (columns, terms, column, children))| {
-            (key, Step { columns, terms, column, children })
+        let step = |(key, (columns, terms, column, children, tables))| {
+            (key, Step { columns, terms, column, children, tables })
         };
         let steps: HashMap<_, _> = steps.into_iter().map(step).collect();
         Ok(Posterior(py.detach(|| self.0.assemble(steps))?))

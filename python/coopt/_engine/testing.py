@@ -34,7 +34,7 @@ class Significance:
     Attributes
     ----------
     statistic : float
-        The log Bayes factor. After a lookahead, that of the levels solved at the root.
+        The log Bayes factor. After a lookahead, that of its first step; see docs/scale.md.
     log_pvalue : float
         The natural logarithm of `pvalue`, which cannot underflow.
     method : str
@@ -62,8 +62,7 @@ def _statistic(fitted: Fitted) -> float:
     """What was searched below the root's horizon is left out, since no resample repeats it."""
     if fitted.steps is None:
         return fitted.log_bayes_factor
-    whole, split = fitted.problem.assemble([s for s in fitted.steps if not s[0][1]]).log_evidence()
-    return split - whole
+    return fitted.problem.assemble([s for s in fitted.steps if not s[0][1]]).statistic()
 
 
 def _count(
