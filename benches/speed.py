@@ -218,6 +218,8 @@ def interrupts(quick):
         "counting 4 million rows": lambda: coopt.fit(x, y, prior=coopt.priors.paper(max_depth=8)),
         "`compare` on 4 million rows": lambda: coopt.compare(x, y, stop_early=False),
     }
+    # A shell makes its background jobs ignore this signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     header("Ctrl-C while", "longest wait of 5")
     for name, job in list(jobs.items())[: 1 if quick else None]:
         waits = []
@@ -225,7 +227,8 @@ def interrupts(quick):
             delay, start = delay / (10 if quick else 1), time.perf_counter()
             threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
             try:
-                job()
+                while True:
+                    job()
             except KeyboardInterrupt:
                 waits.append(time.perf_counter() - start - delay)
         row(name, duration(max(waits)))
