@@ -22,6 +22,16 @@ pub(crate) fn refill<T: Clone>(vector: &mut Vec<T>, value: T, len: usize) -> Res
     Ok(())
 }
 
+/// Pads `vector` with `value`, if it is shorter than `len`.
+#[inline]
+pub(crate) fn grow<T: Clone>(vector: &mut Vec<T>, value: T, len: usize) -> Result<()> {
+    if vector.len() < len {
+        reserve(vector, len - vector.len())?;
+        vector.resize(len, value);
+    }
+    Ok(())
+}
+
 pub(crate) fn collected<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
     let mut vector = Vec::new();
     reserve(&mut vector, items.len())?;

@@ -1,9 +1,9 @@
 //! Counting. Rows are read only for the terminal shapes; other counts are sums of children.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::shapes::{Part, Parts};
+use super::covers::{add_coarsened, best_covers};
+use super::shapes::{Part, total_bits};
 use super::{Index, Keys, Prefix, Sets, ShapeId, Shapes, Table, bit_sets};
 use crate::space::Coded;
 use crate::{Control, Result, Rows};
@@ -11,8 +11,6 @@ use crate::{Control, Result, Rows};
 /// Rows whose codes are held at once, and rows whose keys are.
 const CHUNK: usize = 1 << 20;
 const BLOCK: usize = 1 << 11;
-/// A cover's table should stay in the second-level cache.
-const COVER_BITS: u32 = 15;
 const MOST_SAMPLES_IN_SETS: usize = 8;
 
 pub(crate) struct Lattice {
@@ -55,6 +53,10 @@ impl Lattice {
     pub fn table(&self, shape: ShapeId) -> &Table {
         &self.tables[shape.level][shape.index]
     }
+
+    pub fn counts_at(&self, level: usize) -> impl Iterator<Item = u32> + '_ {
+        self.tables[level].iter().flat_map(|table| &table.counts).copied()
+    }
 }
 
 /// The tables of the terminal shapes, laid out for `total_rows`, of which `rows` may be a part.
@@ -70,29 +72,27 @@ pub(crate) fn count_terminal(
         Table::empty(bits, rows.samples, Index::suits_dense(bits, total_rows))
     })?;
     control.plan(tables.len() * rows.len().div_ceil(CHUNK));
+    let covers = best_covers(shapes, rows.len().min(CHUNK));
     for start in (0..rows.len()).step_by(CHUNK) {
         let chunk = start..rows.len().min(start + CHUNK);
         let coded = Coded::new(rows, chunk.clone(), &shapes.space, depth, control)?;
-        let counter = Counter::new(shapes, rows, chunk, coded, control)?;
+        let counter = Counter::new(shapes, rows, chunk, coded, covers.is_none(), control)?;
         let targets = shapes.at(depth).zip(&mut tables);
-        let stride = counter.sets.is_none().then(|| best_stride(shapes, counter.chunk.len()));
-        let Some(stride) = stride.flatten() else {
+        let Some(covers) = &covers else {
             control.map(targets.collect(), |scratch, (shape, table)| {
                 control.advance(1);
                 counter.add(&shapes.parts(shape), table, scratch)
             })?;
             continue;
         };
-        let mut covered: BTreeMap<Parts, Vec<_>> = BTreeMap::new();
-        for (shape, table) in targets {
-            covered.entry(cover(shapes, shape, stride)).or_default().push((shape, table));
-        }
-        control.map(covered.into_iter().collect(), |scratch, (cover, targets)| {
-            let mut fine = Table::empty(total_bits(&cover), rows.samples, true)?;
-            counter.add(&cover, &mut fine, scratch)?;
+        let mut covered: Vec<_> = covers.parts.iter().map(|cover| (cover, Vec::new())).collect();
+        targets.for_each(|target| covered[covers.of_shape[target.0.index]].1.push(target));
+        control.map(covered, |scratch, (cover, targets)| {
+            let mut fine = Table::empty(total_bits(cover), rows.samples, true)?;
+            counter.add(cover, &mut fine, scratch)?;
             control.advance(targets.len());
             targets.into_iter().try_for_each(|(shape, table)| {
-                add_coarsened(&fine, &cover, &shapes.parts(shape), table, rows.samples)
+                add_coarsened(&fine, cover, &shapes.parts(shape), table, rows.samples)
             })
         })?;
     }
@@ -113,10 +113,12 @@ impl<'a> Counter<'a> {
         rows: &'a Rows,
         chunk: Range<usize>,
         coded: Coded,
+        may_use_sets: bool,
         control: &Control,
     ) -> Result<Self> {
         let mut sets = None;
-        if rows.weights.is_none()
+        if may_use_sets
+            && rows.weights.is_none()
             && rows.samples <= MOST_SAMPLES_IN_SETS
             && let Some(cells) = Sets::new(shapes, &coded, control)?
         {
@@ -156,62 +158,4 @@ impl<'a> Counter<'a> {
         }
         Ok(())
     }
-}
-
-fn total_bits(parts: &[Part]) -> u32 {
-    parts.iter().map(|part| part.bits).sum()
-}
-
-/// A finer shape that many shapes share: each level goes up to the last of its stride.
-/// With many rows it is cheaper to count those once, and to sum their cells for each shape.
-fn cover(shapes: &Shapes, shape: ShapeId, stride: usize) -> Parts {
-    let (space, parts) = (&shapes.space, shapes.parts(shape));
-    let finer = (0..space.columns()).map(|column| {
-        let level = parts.iter().find(|part| part.column == column).map_or(0, |part| part.level);
-        let level =
-            (level - level % stride + stride - 1).min(space.levels(column).min(shape.level));
-        Part { column, level, bits: space.bits(column, level) }
-    });
-    finer.filter(|part| part.level > 0).collect()
-}
-
-/// The stride whose covers cost least, if any beats counting each shape from the rows.
-fn best_stride(shapes: &Shapes, rows: usize) -> Option<usize> {
-    if rows < 1 << 13 || shapes.space.columns() > COVER_BITS as usize {
-        return None;
-    }
-    let cost = |stride| {
-        let mut covers: Vec<_> =
-            shapes.at(shapes.depth()).map(|s| cover(shapes, s, stride)).collect();
-        let bits = || covers.iter().map(|cover| total_bits(cover));
-        let small = bits().all(|bits| bits <= COVER_BITS && Index::suits_dense(bits, rows));
-        let summing: usize = small.then(|| bits().map(|bits| 1 << bits).sum())?;
-        covers.sort_unstable();
-        covers.dedup();
-        Some((covers.len() * rows + summing, stride))
-    };
-    let (cost, stride) = (2..=6).map_while(cost).min()?;
-    (cost < shapes.len(shapes.depth()) * rows).then_some(stride)
-}
-
-fn add_coarsened(
-    fine: &Table,
-    cover: &[Part],
-    parts: &[Part],
-    table: &mut Table,
-    samples: usize,
-) -> Result<()> {
-    let (mut coarse, mut shift) = (None, total_bits(cover));
-    for finer in cover {
-        let kept =
-            parts.iter().find(|part| part.column == finer.column).map_or(0, |part| part.bits);
-        shift -= finer.bits;
-        if kept < finer.bits {
-            coarse =
-                Some(coarse.as_ref().unwrap_or(fine).merged(shift, finer.bits - kept, samples)?);
-        }
-    }
-    let counts = &coarse.as_ref().unwrap_or(fine).counts;
-    table.counts.iter_mut().zip(counts).for_each(|(sum, count)| *sum += count);
-    Ok(())
 }

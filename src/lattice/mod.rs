@@ -5,6 +5,7 @@
 
 mod cost;
 mod count;
+mod covers;
 mod keys;
 mod sets;
 mod shapes;
@@ -14,5 +15,5 @@ pub use cost::{Cost, costs};
 pub(crate) use count::{Lattice, count_terminal};
 pub(crate) use keys::Keys;
 pub(crate) use sets::{Prefix, Sets, bit_sets};
-pub(crate) use shapes::{Edge, ShapeId, Shapes};
-pub(crate) use table::{Index, Table};
+pub(crate) use shapes::{Edge, Part, Parts, ShapeId, Shapes, total_bits};
+pub(crate) use table::{Index, Table, add_runs};

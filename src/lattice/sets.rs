@@ -30,14 +30,17 @@ pub(crate) struct Sets {
     cells: Vec<Vec<Vec<u64>>>,
 }
 
-/// The nodes of all parts but the last, which neighbouring shapes share, and their counts.
-/// It serves one `Sets` and one list of groups.
+/// What neighbouring shapes share. It serves one `Sets` and one list of groups.
 #[derive(Default)]
 pub(crate) struct Prefix {
+    /// All parts but the last, their nodes, and those nodes' counts.
     parts: Option<Parts>,
     nodes: Vec<u64>,
     counts: Vec<u32>,
+    /// By column: the level at which it was last counted alone, and those counts.
+    margins: Vec<(usize, Vec<u32>)>,
     node: Vec<u64>,
+    shares: Vec<u32>,
 }
 
 impl Sets {
@@ -77,24 +80,37 @@ impl Sets {
                 if prefix.parts.as_deref() != Some(first) {
                     self.start(first, groups, prefix);
                 }
-                let Prefix { nodes, counts: wholes, node, .. } = prefix;
-                let parents = nodes.chunks_exact(words).zip(wholes.chunks_exact(width));
-                for ((parent, whole), counts) in parents.zip(counts.chunks_mut(width << last.bits))
-                {
-                    // The first cell has what the others leave.
-                    let (rest, others) = counts.split_at_mut(width);
-                    rest.iter_mut().zip(whole).for_each(|(rest, whole)| *rest += whole);
-                    for (cell, counts) in self.of(last).skip(1).zip(others.chunks_mut(width)) {
+                let Prefix { nodes, counts: wholes, margins, node, shares, .. } = prefix;
+                margins.resize(self.cells.len(), Default::default());
+                let (level, margin) = &mut margins[last.column];
+                if *level != last.level {
+                    *level = last.level;
+                    count_each(self.of(last), groups.chunks_exact(words), margin);
+                }
+                // The first parent, and the first cell of each other, have what the rest leave.
+                let (left, counts) = counts.split_at_mut(width << last.bits);
+                left.iter_mut().zip(&*margin).for_each(|(left, whole)| *left += whole);
+                let parents = nodes.chunks_exact(words).zip(wholes.chunks_exact(width)).skip(1);
+                for ((parent, whole), counts) in parents.zip(counts.chunks_mut(left.len())) {
+                    let ((rest, others), (left_rest, left_others)) =
+                        (counts.split_at_mut(width), left.split_at_mut(width));
+                    move_counts(whole, left_rest, rest);
+                    if whole.iter().all(|&count| count == 0) {
+                        continue;
+                    }
+                    let targets = others.chunks_mut(width).zip(left_others.chunks_mut(width));
+                    for (cell, (counts, left)) in self.of(last).skip(1).zip(targets) {
                         node.clear();
                         node.extend(parent.iter().zip(cell).map(|(a, b)| a & b));
                         if node.iter().all(|&word| word == 0) {
                             continue;
                         }
-                        let sums = counts.iter_mut().zip(&mut *rest);
-                        for ((count, rest), group) in sums.zip(groups.chunks_exact(words)) {
-                            let shared = shared(node, group);
-                            (*count, *rest) = (*count + shared, *rest - shared);
+                        shares.clear();
+                        for group in groups.chunks_exact(words) {
+                            shares.push(shared(node, group));
                         }
+                        move_counts(shares, rest, counts);
+                        move_counts(shares, left, left_rest);
                     }
                 }
             },
@@ -111,13 +127,34 @@ impl Sets {
                 }
             }
         }
-        prefix.counts.clear();
-        for node in nodes.chunks_exact(self.words) {
-            for group in groups.chunks_exact(self.words) {
-                prefix.counts.push(shared(node, group));
-            }
-        }
+        count_each(
+            nodes.chunks_exact(self.words),
+            groups.chunks_exact(self.words),
+            &mut prefix.counts,
+        );
         (prefix.parts, prefix.nodes) = (Some(parts.into()), nodes);
+    }
+}
+
+/// Counts can pass below 0 on the way.
+#[inline(always)]
+fn move_counts(counts: &[u32], from: &mut [u32], to: &mut [u32]) {
+    for ((&count, from), to) in counts.iter().zip(from).zip(to) {
+        (*from, *to) = (from.wrapping_sub(count), to.wrapping_add(count));
+    }
+}
+
+#[inline(always)]
+fn count_each<'a>(
+    nodes: impl Iterator<Item = &'a [u64]>,
+    groups: impl Iterator<Item = &'a [u64]> + Clone,
+    counts: &mut Vec<u32>,
+) {
+    counts.clear();
+    for node in nodes {
+        for group in groups.clone() {
+            counts.push(shared(node, group));
+        }
     }
 }
 

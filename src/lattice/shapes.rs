@@ -25,6 +25,10 @@ pub(crate) struct Part {
 
 pub(crate) type Parts = SmallVec<[Part; 8]>;
 
+pub(crate) fn total_bits(parts: &[Part]) -> u32 {
+    parts.iter().map(|part| part.bits).sum()
+}
+
 /// The split of all nodes of one shape on one column.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Edge {

@@ -71,6 +71,12 @@ impl Table {
         })
     }
 
+    /// The slots with two rows or more, in a table of one sample.
+    #[inline(always)]
+    pub fn busy_slots(&self) -> impl Iterator<Item = usize> + '_ {
+        self.counts.iter().enumerate().filter(|(_, count)| **count > 1).map(|(slot, _)| slot)
+    }
+
     /// The occupied nodes' counts, to be sent elsewhere and given to `add`.
     pub fn entries(&self, samples: usize) -> impl Iterator<Item = Entry> + '_ {
         let occupied = self.counts.iter().enumerate().filter(|(_, count)| **count > 0);
@@ -141,13 +147,19 @@ impl Table {
     }
 }
 
+/// Adds each `2^step` neighbouring runs of `children` to one run of `parents`.
 /// Inlined, so that a short constant `run` unrolls.
 #[inline(always)]
-fn add_runs(children: &[u32], parents: &mut [u32], run: usize, step: u32) {
+pub(crate) fn add_runs<T: Copy + std::ops::AddAssign>(
+    children: &[T],
+    parents: &mut [T],
+    run: usize,
+    step: u32,
+) {
     for (sums, family) in parents.chunks_exact_mut(run).zip(children.chunks_exact(run << step)) {
         for counts in family.chunks_exact(run) {
             for (sum, count) in sums.iter_mut().zip(counts) {
-                *sum += count;
+                *sum += *count;
             }
         }
     }

@@ -9,7 +9,7 @@ use super::scorer::SMALL;
 use super::{Cursor, Leaf, Solved, total};
 use crate::lattice::{Edge, Index, ShapeId, Table};
 use crate::math::{LOG_ZERO, exp, fold_log_sum, ln, vectorised};
-use crate::memory::{filled, refill, reserve};
+use crate::memory::{filled, grow, refill, reserve};
 use crate::{Control, Result};
 
 #[derive(Default)]
@@ -141,10 +141,7 @@ impl Solved {
         let (nodes, mut filled_to, mut always_open) = (scratch.slots.len(), 0, [0.0; WIDTH]);
         for edge in &scratch.edges {
             let end = filled_to + nodes * WIDTH;
-            if scratch.terms.len() < end {
-                reserve(&mut scratch.terms, nodes * WIDTH)?;
-                scratch.terms.resize(end, 0.0);
-            }
+            grow(&mut scratch.terms, 0.0, end)?;
             let terms = scratch.terms[filled_to..end].as_chunks_mut::<WIDTH>().0;
             filled_to = end;
             let weights = self.weights(edge);

@@ -7,12 +7,18 @@ use crate::model::MAX_RECURSIONS;
 
 /// The permutations in a batch.
 pub const LANES: usize = 32;
-const NUMBERS: usize = LANES * MAX_RECURSIONS;
 
 /// A count for each permutation.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 pub(super) struct Lanes(pub [u32; LANES]);
+
+impl std::ops::AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        self.0 = std::array::from_fn(|lane| self.0[lane] + other.0[lane]);
+    }
+}
 
 /// The same in half the space, which doubles the speed of counting where it is enough.
 #[derive(Clone, Copy, Default)]
@@ -40,43 +46,80 @@ impl Labels {
     }
 }
 
-/// By lane, then by recursion.
+pub(super) type ByRecursion = [f64; MAX_RECURSIONS];
+
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub(super) struct Values(pub [f64; NUMBERS]);
+pub(super) struct Values(pub [ByRecursion; LANES]);
 
-pub(super) const ONES: Values = Values([1.0; NUMBERS]);
-pub(super) const ZEROS: Values = Values([0.0; NUMBERS]);
+pub(super) const ONES: Values = Values([[1.0; MAX_RECURSIONS]; LANES]);
+pub(super) const ZEROS: Values = Values([[0.0; MAX_RECURSIONS]; LANES]);
 
-#[inline(always)]
-pub(super) fn add(sum: &mut Lanes, counts: &Lanes) {
-    sum.0 = std::array::from_fn(|lane| sum.0[lane] + counts.0[lane]);
+/// A node's value in each lane, be it stored or looked up.
+pub(super) trait Value: Copy {
+    fn at(self, lane: usize) -> ByRecursion;
 }
 
-#[inline(always)]
-pub(super) fn by_lane(values: &mut Values) -> impl Iterator<Item = &mut [f64; MAX_RECURSIONS]> {
-    values.0.as_chunks_mut().0.iter_mut()
-}
-
-#[inline(always)]
-pub(super) fn multiply(product: &mut Values, factor: &Values) {
-    product.0.iter_mut().zip(&factor.0).for_each(|(product, factor)| *product *= factor);
-}
-
-#[inline(always)]
-pub(super) fn add_product(
-    sum: &mut Values,
-    weights: [f64; MAX_RECURSIONS],
-    first: &Values,
-    second: &Values,
-) {
-    let factors = first
-        .0
-        .as_chunks::<MAX_RECURSIONS>()
-        .0
-        .iter()
-        .zip(second.0.as_chunks::<MAX_RECURSIONS>().0);
-    for (sum, (first, second)) in by_lane(sum).zip(factors) {
-        *sum = std::array::from_fn(|r| sum[r] + weights[r] * first[r] * second[r]);
+impl Value for &Values {
+    #[inline(always)]
+    fn at(self, lane: usize) -> ByRecursion {
+        self.0[lane]
     }
+}
+
+#[inline(always)]
+pub(super) fn plus(first: ByRecursion, second: ByRecursion) -> ByRecursion {
+    std::array::from_fn(|r| first[r] + second[r])
+}
+
+#[inline(always)]
+pub(super) fn times(first: ByRecursion, second: ByRecursion) -> ByRecursion {
+    std::array::from_fn(|r| first[r] * second[r])
+}
+
+/// Updates each lane, a few at a time. Left alone, the compiler would vectorise across the lanes,
+/// and then read every number singly.
+#[inline(always)]
+pub(super) fn update(values: &mut Values, new: impl Fn(ByRecursion, usize) -> ByRecursion) {
+    const UNROLLED: usize = 8;
+    let chunks = std::hint::black_box(values).0.as_chunks_mut::<UNROLLED>().0;
+    for (chunk, values) in chunks.iter_mut().enumerate() {
+        for (place, value) in values.iter_mut().enumerate() {
+            *value = new(*value, chunk * UNROLLED + place);
+        }
+    }
+}
+
+#[inline(always)]
+fn times_all<const N: usize>(
+    mut product: ByRecursion,
+    factors: [impl Value; N],
+    lane: usize,
+) -> ByRecursion {
+    for factor in factors {
+        product = times(product, factor.at(lane));
+    }
+    product
+}
+
+#[inline(always)]
+pub(super) fn multiply<const N: usize>(product: &mut Values, factors: [impl Value; N]) {
+    update(
+        product,
+        #[inline(always)]
+        move |product, lane| times_all(product, factors, lane),
+    );
+}
+
+#[inline(always)]
+pub(super) fn add_product<const N: usize>(
+    sum: &mut Values,
+    weights: ByRecursion,
+    factors: [impl Value; N],
+) {
+    update(
+        sum,
+        #[inline(always)]
+        move |sum, lane| plus(sum, times_all(weights, factors, lane)),
+    );
 }

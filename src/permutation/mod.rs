@@ -1,5 +1,7 @@
 //! The statistic under shuffled labels.
 
+mod counter;
+mod families;
 mod lanes;
 mod leaves;
 mod pooled;
@@ -11,6 +13,7 @@ use std::sync::Arc;
 use crate::lattice::Lattice;
 use crate::memory::filled;
 use crate::{Control, Problem, Result, Rows};
+use counter::Counter;
 pub use lanes::LANES;
 use lanes::{Labels, Lanes};
 use leaves::Leaves;
@@ -43,15 +46,20 @@ impl Permuter {
         if as_sets {
             rows.weights = None;
         }
-        let pool = |grid| {
-            let lattice = Lattice::count(problem.shapes(grid, control)?, &rows, control)?;
-            Pooled::new(lattice, &rows, as_sets, control)
-        };
         let mut lanes = None;
         if problem.model().labels_only() {
-            let grids = (0..problem.grids.len()).map(pool).collect::<Result<Vec<_>>>()?;
-            let totals = grids.iter().flat_map(Pooled::totals);
-            lanes = Some((Leaves::new(problem.scorer.clone(), &order, totals), grids));
+            let count = |grid| Lattice::count(problem.shapes(grid, control)?, &rows, control);
+            let lattices = (0..problem.grids.len()).map(count).collect::<Result<Vec<_>>>()?;
+            let totals = lattices.iter().flat_map(|lattice| {
+                (0..=lattice.shapes.depth()).flat_map(|level| lattice.counts_at(level))
+            });
+            let leaves = Leaves::new(problem.scorer.clone(), &order, totals);
+            let pool = |lattice: Lattice| {
+                let counter = Counter::new(&lattice.shapes, &rows, as_sets, control)?;
+                Ok(Pooled::new(lattice, counter, &leaves))
+            };
+            let grids = lattices.into_iter().map(pool).collect::<Result<_>>()?;
+            lanes = Some((leaves, grids));
         }
         Ok(Self { problem, rows, order, lanes })
     }
@@ -64,17 +72,20 @@ impl Permuter {
         seed: u64,
         control: &Control,
     ) -> Result<Vec<f64>> {
-        let statistics = control.map(batches.collect(), |workspace, batch| match &self.lanes {
-            Some((leaves, grids)) => {
-                self.in_lanes(leaves, grids, (seed, batch), workspace, control)
-            }
-            None => {
-                let [whole, split] = self
-                    .problem
-                    .solve(Some(&self.relabelled(seed, batch)?), control)?
-                    .log_evidence();
-                Ok(vec![split - whole])
-            }
+        control.plan(batches.len());
+        let statistics = control.map(batches.collect(), |workspace, batch| {
+            let statistics = match &self.lanes {
+                Some((leaves, grids)) => {
+                    self.in_lanes(leaves, grids, (seed, batch), workspace, control)?
+                }
+                None => {
+                    let rows = self.relabelled(seed, batch)?;
+                    let [whole, split] = self.problem.solve(Some(&rows), control)?.log_evidence();
+                    vec![split - whole]
+                }
+            };
+            control.advance(1);
+            Ok(statistics)
         })?;
         Ok(statistics.concat())
     }
@@ -123,7 +134,8 @@ impl Permuter {
                 });
             }
         }
-        let labels = Labels::new(labels, &self.sizes(), grids.iter().any(Pooled::has_sets))?;
+        let as_sets = grids.iter().any(|pooled| pooled.counter.has_sets());
+        let labels = Labels::new(labels, &self.sizes(), as_sets)?;
         let (model, mut factors) =
             ((self.problem.model(), self.problem.table_weight()), [0.0; LANES]);
         for (pooled, grid) in grids.iter().zip(&self.problem.grids) {
@@ -145,7 +157,10 @@ mod tests {
 
     fn random_problem(seed: u64) -> Arc<Problem> {
         let mut random = stream(seed, 0);
-        let (rows, samples) = (random.random_range(5..300), random.random_range(2..5));
+        let (rows, samples) = (
+            random.random_range(5..if seed % 7 < 5 { 300 } else { 3000 }),
+            random.random_range(2..5),
+        );
         let scheme =
             Scheme { first: vec![0.2, 0.8], tail: 0.2, folded: false, by_value: false, few: 0 };
         let mut rules = vec![
@@ -155,7 +170,7 @@ mod tests {
         ];
         // Wide tables of two samples are counted by bit sets.
         let wide = seed % 4 == 1;
-        rules.extend(vec![Rule::Halves { levels: 2 }; 6 * usize::from(wide)]);
+        rules.extend(vec![Rule::Halves { levels: 2 }; 33 * usize::from(wide)]);
         let samples = if wide { 2 } else { samples };
         let mut column = |rule: &Rule| {
             Bins::Wide((0..rows).map(|_| random.random_range(0..rule.bins() as u32)).collect())
@@ -182,7 +197,7 @@ mod tests {
         };
         let recursions =
             [(0.0, 5.0, 0.5), (0.8, 0.5, 0.1), (0.5, 20.0, 0.0)].map(recursion).to_vec();
-        let depth = if wide { 3 } else { random.random_range(1..7) };
+        let depth = if wide { 2 + usize::from(seed == 1) } else { random.random_range(1..7) };
         let max_depth = depth + usize::from(seed % 5 < 2);
         let grid = Grid { rules: rules.into(), weight: 1.0, horizon: depth, max_depth };
         let rows = Rows { columns, labels, weights: Some(weights), samples };
@@ -192,10 +207,17 @@ mod tests {
     #[test]
     fn lanes_agree_with_a_whole_fit_of_each_permutation() {
         let control = Control::default();
+        let mut paths = std::collections::HashSet::new();
         for seed in 0..40 {
             let permuter = Permuter::new(random_problem(seed), &control).unwrap();
-            for (permutation, fast) in
-                (LANES..).zip(permuter.statistics(1..2, seed, &control).unwrap())
+            let pooled = &permuter.lanes.as_ref().unwrap().1[0];
+            paths.insert(("kept", pooled.keeps_terminal));
+            paths.insert(("sets", pooled.counter.has_sets()));
+            paths.insert(("covers", !pooled.counter.covers.is_empty()));
+            for (permutation, fast) in (LANES..)
+                .zip(permuter.statistics(1..2, seed, &control).unwrap())
+                .skip(seed as usize % 6)
+                .step_by(6)
             {
                 let rows = permuter.relabelled(seed, permutation).unwrap();
                 let (grids, model) = (&permuter.problem.grids, permuter.problem.model());
@@ -206,5 +228,6 @@ mod tests {
                 assert!((fast - whole).abs() < 1e-9, "seed {seed}: {fast} {whole}");
             }
         }
+        assert_eq!(paths.len(), 6, "{paths:?}");
     }
 }

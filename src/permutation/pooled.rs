@@ -1,34 +1,38 @@
 //! The recursion of a model of labels, for a batch of permutations at once.
 //!
 //! Each number becomes a vector of lanes. Under shuffled labels the likelihood ratios are
-//! moderate, so they are multiplied as they are, with no logarithms. A finished shape is pushed
-//! to its parents at once, so the terminal level, which is most of the lattice, is never stored.
+//! moderate, so they are multiplied as they are, with no logarithms. The vectors of a whole level
+//! overflow the cache, so a finished shape is pushed to its parents at once. Of the terminal
+//! level only lookups are kept, and only where they spare storing the level above it.
 
+use super::counter::Counter;
+use super::families::{add_counts, add_many, add_values, weights};
 use super::lanes::{
-    LANES, Labels, Lanes, ONES, ShortLanes, Values, ZEROS, add, add_product, by_lane, multiply,
+    ByRecursion, LANES, Labels, Lanes, ONES, Value, Values, ZEROS, plus, times, update,
 };
-use super::leaves::Leaves;
-use crate::lattice::{Edge, Index, Keys, Lattice, Prefix, Sets, ShapeId};
+use super::leaves::{Leaves, Lookups};
+use crate::lattice::{Edge, Lattice, ShapeId};
 use crate::math::vectorised;
-use crate::memory::{filled, refill};
+use crate::memory::{grow, refill};
 use crate::model::MAX_RECURSIONS;
-use crate::space::Coded;
-use crate::{Control, Model, Result, Rows};
+use crate::{Control, Model, Result};
 
-const NONE: u32 = u32::MAX;
-
-/// One grid's pooled counts, and which nodes matter.
+/// One grid's pooled counts. A node is *busy* if it has two rows or more, and else has value 1.
 pub(super) struct Pooled {
     lattice: Lattice,
-    coded: Coded,
-    sets: Option<Sets>,
-    /// For each level above the terminal one: where each shape's slots start, then their number.
-    starts: Vec<Vec<usize>>,
-    /// For the same levels: each slot's rank among the nodes with two rows or more, and their number.
-    ranks: Vec<(Vec<u32>, usize)>,
+    pub counter: Counter,
+    /// By level: the nodes before each shape, and then all of them.
+    starts: Vec<Vec<Start>>,
+    pub keeps_terminal: bool,
 }
 
-/// The nodes of one level: counts by slot and plane, and summed splits by rank.
+#[derive(Clone, Copy, Default)]
+struct Start {
+    slots: usize,
+    busy: usize,
+}
+
+/// The nodes of one level: counts by slot and plane, and the summed splits of the busy ones.
 #[derive(Default)]
 struct Level {
     counts: Vec<Lanes>,
@@ -39,44 +43,30 @@ struct Level {
 pub(super) struct Workspace {
     here: Level,
     above: Level,
-    short_counts: Vec<ShortLanes>,
-    keys: Keys<u32>,
-    long_keys: Keys<u64>,
-    prefix: Prefix,
-    set_counts: Vec<u32>,
+    terminal: Lookups,
+    /// Of the shape at hand: its nodes as leaves, and their values.
+    leaves: Lookups,
     values: Vec<Values>,
     products: Vec<Values>,
 }
 
 impl Pooled {
-    pub fn new(lattice: Lattice, rows: &Rows, as_sets: bool, control: &Control) -> Result<Self> {
-        let shapes = &lattice.shapes;
-        let coded = Coded::new(rows, 0..rows.len(), &shapes.space, shapes.depth(), control)?;
-        let (mut starts, mut ranks) = (Vec::new(), Vec::new());
-        for level in 0..shapes.depth() {
-            let (mut level_starts, mut level_ranks, mut ranked) = (vec![0], Vec::new(), 0);
-            for shape in shapes.at(level) {
-                for &count in &lattice.table(shape).counts {
-                    level_ranks.push(if count > 1 { ranked } else { NONE });
-                    ranked += u32::from(count > 1);
-                }
-                level_starts.push(level_ranks.len());
+    pub fn new(lattice: Lattice, counter: Counter, leaves: &Leaves) -> Self {
+        let (shapes, depth) = (&lattice.shapes, lattice.shapes.depth());
+        let starts_at = |level| {
+            let (mut starts, mut start) = (vec![Start::default()], Start::default());
+            for table in shapes.at(level).map(|shape| lattice.table(shape)) {
+                start.slots += table.index.len();
+                start.busy += table.busy_slots().count();
+                starts.push(start);
             }
-            starts.push(level_starts);
-            ranks.push((level_ranks, ranked as usize));
-        }
-        let sets = if as_sets { Sets::new(shapes, &coded, control)? } else { None };
-        Ok(Self { lattice, coded, sets, starts, ranks })
-    }
-
-    pub fn has_sets(&self) -> bool {
-        self.sets.is_some()
-    }
-
-    pub fn totals(&self) -> impl Iterator<Item = u32> + '_ {
-        let shapes =
-            (0..=self.lattice.shapes.depth()).flat_map(|level| self.lattice.shapes.at(level));
-        shapes.flat_map(|shape| self.lattice.table(shape).counts.iter().copied())
+            starts
+        };
+        let starts: Vec<_> = (0..=depth).map(starts_at).collect();
+        let kept: usize = lattice.counts_at(depth).map(|n| leaves.bytes(n)).sum();
+        let spared = |level: usize| starts[level][shapes.len(level)].busy * size_of::<Values>();
+        let keeps_terminal = depth > 1 && kept <= spared(depth - 1);
+        Self { lattice, counter, starts, keeps_terminal }
     }
 
     /// The Bayes factor of each lane, of trees mixed with `table_weight` of tables.
@@ -88,246 +78,188 @@ impl Pooled {
         work: &mut Workspace,
         control: &Control,
     ) -> Result<[f64; LANES]> {
-        let (shapes, planes) = (&self.lattice.shapes, model.sizes.len() - 1);
+        let shapes = &self.lattice.shapes;
         if shapes.depth() == 0 {
             return Ok([1.0; LANES]);
         }
-        (work.keys, work.long_keys, work.prefix) = Default::default();
-        let mut tables = ZEROS;
-        for level in (1..=shapes.depth()).rev() {
-            std::mem::swap(&mut work.here, &mut work.above);
-            refill(
-                &mut work.above.counts,
-                Lanes::default(),
-                self.ranks[level - 1].0.len() * planes,
-            )?;
-            refill(&mut work.above.splits, ZEROS, self.ranks[level - 1].1)?;
-            for shape in shapes.at(level) {
-                control.check()?;
-                let first = match self.starts.get(level) {
-                    Some(starts) => starts[shape.index],
-                    None => self.count(shape, labels, planes, work).map(|()| 0)?,
-                };
-                let slots = self.lattice.table(shape).index.len();
-                if work.values.len() < slots {
-                    work.values = filled(ONES, slots)?;
-                }
-                self.finish(shape, first, leaves, model, work);
-                if table_weight > 0.0 && level == shapes.depth() {
-                    self.add_table(shape, &work.values, &mut tables);
-                }
-                for edge in shapes.edges_into(shape) {
-                    self.push_values(&edge, model, work)?;
-                    if shapes.counting_edge(edge.parent).column == edge.column {
-                        self.push_counts(&edge, first, planes, work);
-                    }
-                }
-            }
+        let mut batch = Batch { pooled: self, leaves, model, planes: model.sizes.len() - 1, work };
+        let tables = batch.terminal_level(labels, table_weight > 0.0, control)?;
+        for level in (1..shapes.depth()).rev() {
+            batch.inner_level(level, control)?;
         }
-        let open = self.open(&shapes.edges(ShapeId::default()).collect::<Vec<_>>(), 0, model);
+        let open = batch.open(&shapes.edges(ShapeId::default()).collect::<Vec<_>>(), 0);
         let trees = |lane: usize, r: usize| match open[r] {
             0.0 => 1.0,
-            open => work.above.splits[0].0[lane * MAX_RECURSIONS + r] / open,
+            open => work.above.splits[0].0[lane][r] / open,
         };
         let per_table = table_weight / shapes.len(shapes.depth()) as f64;
-        let factor = |lane, r| {
-            (1.0 - table_weight) * trees(lane, r) + per_table * tables.0[lane * MAX_RECURSIONS + r]
-        };
+        let factor =
+            |lane, r| (1.0 - table_weight) * trees(lane, r) + per_table * tables.0[lane][r];
         let weights = || model.recursions.iter().map(|recursion| recursion.weight).enumerate();
         Ok(std::array::from_fn(|lane| weights().map(|(r, weight)| weight * factor(lane, r)).sum()))
     }
 
-    /// Adds the product of a terminal shape's values to `sum`.
-    fn add_table(&self, shape: ShapeId, values: &[Values], sum: &mut Values) {
-        let nodes = self.lattice.table(shape).counts.iter().zip(values);
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut product = ONES;
-                for (_, value) in nodes.filter(|(n, _)| **n > 1) {
-                    multiply(&mut product, value);
+    fn start(&self, shape: ShapeId) -> Start {
+        self.starts[shape.level][shape.index]
+    }
+}
+
+struct Batch<'a> {
+    pooled: &'a Pooled,
+    leaves: &'a Leaves,
+    model: &'a Model,
+    planes: usize,
+    work: &'a mut Workspace,
+}
+
+impl Batch<'_> {
+    /// Counts the terminal shapes. Returns the sum of their products, if it is wanted.
+    fn terminal_level(
+        &mut self,
+        labels: &Labels,
+        tables: bool,
+        control: &Control,
+    ) -> Result<Values> {
+        let (pooled, lattice) = (self.pooled, &self.pooled.lattice);
+        let (depth, mut sum) = (lattice.shapes.depth(), ZEROS);
+        self.clear_above(depth, !pooled.keeps_terminal)?;
+        self.work.terminal.clear();
+        pooled.counter.count_all(lattice, labels, |shape, counts| {
+            control.check()?;
+            let Workspace { above, terminal, products, .. } = self.work;
+            let (table, mut first) = (lattice.table(shape), pooled.start(shape).slots);
+            if !pooled.keeps_terminal {
+                terminal.clear();
+                first = 0;
+            }
+            self.leaves.look_up(&table.counts, counts, terminal, first)?;
+            let node = |slot| self.leaves.read(terminal, first + slot);
+            if tables {
+                vectorised(
+                    #[inline(always)]
+                    || add_many(&mut sum, ONES.0[0], table.busy_slots(), node),
+                );
+            }
+            for edge in &lattice.shapes.edges_into(shape) {
+                let start = pooled.start(edge.parent);
+                if lattice.shapes.counting_edge(edge.parent).column == edge.column {
+                    let sums = &mut above.counts[start.slots * self.planes..];
+                    add_counts((lattice, edge), counts, sums);
                 }
-                add_product(sum, [1.0; MAX_RECURSIONS], &product, &ONES);
-            },
-        );
+                if !pooled.keeps_terminal {
+                    let sums = &mut above.splits[start.busy..];
+                    add_values(
+                        (lattice, self.model),
+                        &[*edge],
+                        |_, slot| node(slot),
+                        sums,
+                        products,
+                    )?;
+                }
+            }
+            Ok(())
+        })?;
+        Ok(sum)
     }
 
-    /// Counts a terminal shape into `work.here`.
-    fn count(
-        &self,
-        shape: ShapeId,
-        labels: &Labels,
-        planes: usize,
-        work: &mut Workspace,
-    ) -> Result<()> {
-        let (index, parts) = (&self.lattice.table(shape).index, self.lattice.shapes.parts(shape));
-        let (counts, rows) = (&mut work.here.counts, 0..self.coded.len);
-        refill(counts, Lanes::default(), index.len() * planes)?;
-        if let (Index::Dense { bits }, Some(sets)) = (index, &self.sets)
-            && Sets::suit(*bits)
-        {
-            refill(&mut work.set_counts, 0, index.len() * LANES)?;
-            sets.count(&parts, &labels.sets, &mut work.set_counts, &mut work.prefix);
-            counts
-                .iter_mut()
-                .zip(work.set_counts.as_chunks().0)
-                .for_each(|(to, from)| to.0 = *from);
-            return Ok(());
-        }
-        if let (Index::Dense { .. }, Some(labels)) = (index, &labels.short) {
-            refill(&mut work.short_counts, ShortLanes::default(), index.len())?;
-            let (keys, sums) =
-                (work.keys.of(&parts, &self.coded, rows), &mut work.short_counts[..]);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (&key, labels) in keys.iter().zip(labels) {
-                        let sum = &mut sums[key as usize].0;
-                        *sum = std::array::from_fn(|lane| sum[lane] + labels.0[lane]);
-                    }
-                    for (count, sum) in counts.iter_mut().zip(&*sums) {
-                        count.0 = std::array::from_fn(|lane| sum.0[lane].into());
-                    }
-                },
-            );
-            return Ok(());
-        }
-        let keys = work.long_keys.of(&parts, &self.coded, rows);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (&key, labels) in keys.iter().zip(labels.planes.chunks_exact(planes)) {
-                    let sums = &mut counts[index.slot(key).unwrap_or(0) * planes..];
-                    for (sum, labels) in sums.iter_mut().zip(labels) {
-                        add(sum, labels);
-                    }
+    fn inner_level(&mut self, level: usize, control: &Control) -> Result<()> {
+        let (pooled, lattice) = (self.pooled, &self.pooled.lattice);
+        std::mem::swap(&mut self.work.here, &mut self.work.above);
+        self.clear_above(level, true)?;
+        for shape in lattice.shapes.at(level) {
+            control.check()?;
+            let (edges, start) =
+                (lattice.shapes.edges(shape).collect::<Vec<_>>(), pooled.start(shape));
+            let table = lattice.table(shape);
+            let held = start.slots * self.planes..(start.slots + table.index.len()) * self.planes;
+            self.work.leaves.clear();
+            let counts = &self.work.here.counts[held.clone()];
+            self.leaves.look_up(&table.counts, counts, &mut self.work.leaves, 0)?;
+            if pooled.keeps_terminal && level + 1 == lattice.shapes.depth() {
+                self.pull(shape, &edges)?;
+                self.finish(shape, &edges, 0)?;
+            } else {
+                self.finish(shape, &edges, start.busy)?;
+            }
+            let Workspace { here, above, values, products, .. } = self.work;
+            let node = |slot: usize| if table.counts[slot] > 1 { &values[slot] } else { &ONES };
+            for edge in &lattice.shapes.edges_into(shape) {
+                let start = pooled.start(edge.parent);
+                if lattice.shapes.counting_edge(edge.parent).column == edge.column {
+                    let sums = &mut above.counts[start.slots * self.planes..];
+                    add_counts((lattice, edge), &here.counts[held.clone()], sums);
                 }
-            },
-        );
+                let sums = &mut above.splits[start.busy..];
+                add_values((lattice, self.model), &[*edge], |_, slot| node(slot), sums, products)?;
+            }
+        }
         Ok(())
     }
 
-    /// The selector weight of the columns that a node can be split on, by recursion.
-    fn open(&self, edges: &[Edge], key: u64, model: &Model) -> [f64; MAX_RECURSIONS] {
-        let mut open = [0.0; MAX_RECURSIONS];
-        for edge in
-            edges.iter().filter(|edge| edge.cut(&self.lattice.shapes.space, key).arity() > 0)
-        {
-            open.iter_mut()
-                .zip(&model.recursions)
-                .for_each(|(sum, r)| *sum += r.selector[edge.column]);
+    fn clear_above(&mut self, level: usize, with_splits: bool) -> Result<()> {
+        let all = self.pooled.starts[level - 1][self.pooled.lattice.shapes.len(level - 1)];
+        refill(&mut self.work.above.counts, Lanes::default(), all.slots * self.planes)?;
+        refill(&mut self.work.above.splits, ZEROS, if with_splits { all.busy } else { 0 })
+    }
+
+    /// Makes `here.splits` those of one shape alone, from the terminal level.
+    fn pull(&mut self, shape: ShapeId, edges: &[Edge]) -> Result<()> {
+        let (lattice, Workspace { here, terminal, products, .. }) =
+            (&self.pooled.lattice, &mut *self.work);
+        refill(&mut here.splits, ZEROS, lattice.table(shape).busy_slots().count())?;
+        let starts = &self.pooled.starts[shape.level + 1];
+        let node =
+            |edge: &Edge, slot| self.leaves.read(terminal, starts[edge.child.index].slots + slot);
+        add_values((lattice, self.model), edges, node, &mut here.splits, products)
+    }
+
+    /// The selector weight of the columns that a node can be split on.
+    fn open(&self, edges: &[Edge], key: u64) -> ByRecursion {
+        let (space, mut open) = (&self.pooled.lattice.shapes.space, [0.0; MAX_RECURSIONS]);
+        for edge in edges.iter().filter(|edge| edge.cut(space, key).arity() > 0) {
+            open = plus(open, weights(self.model, edge));
         }
         open
     }
 
-    /// Puts the value of each node of a shape, whose slots start at `first`, in `work.values`.
-    fn finish(
-        &self,
-        shape: ShapeId,
-        first: usize,
-        leaves: &Leaves,
-        model: &Model,
-        work: &mut Workspace,
-    ) {
-        let (shapes, table, planes) =
-            (&self.lattice.shapes, self.lattice.table(shape), model.sizes.len() - 1);
-        let edges: Vec<_> = shapes.edges(shape).collect();
-        let uniform = !edges.iter().any(|edge| shapes.space.has_atoms(edge.column, edge.level));
-        let mixing = |key| {
-            let (open, mut mixing) =
-                (self.open(&edges, key, model), ([1.0; MAX_RECURSIONS], [0.0; MAX_RECURSIONS]));
-            for (r, recursion) in
-                model.recursions.iter().enumerate().filter(|(r, _)| open[*r] > 0.0)
-            {
-                let stop = recursion.stop_at(shape.level);
+    /// What a node's value as a leaf, and its summed splits, are each multiplied by.
+    fn mixing(&self, edges: &[Edge], level: usize, key: u64) -> (ByRecursion, ByRecursion) {
+        let (open, mut mixing) = (self.open(edges, key), (ONES.0[0], ZEROS.0[0]));
+        for (r, recursion) in self.model.recursions.iter().enumerate() {
+            if open[r] > 0.0 {
+                let stop = recursion.stop_at(level);
                 (mixing.0[r], mixing.1[r]) = (stop, (1.0 - stop) / open[r]);
             }
-            mixing
-        };
-        let (here, values, mut shared) = (&work.here, &mut work.values, None);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (slot, (&n, value)) in
-                    table.counts.iter().zip(values).enumerate().filter(|(_, (n, _))| **n > 1)
-                {
-                    leaves.fill(n, &here.counts[(first + slot) * planes..][..planes], value);
-                    let Some((ranks, _)) = self.ranks.get(shape.level) else { continue };
-                    let (stop, split) = shared.unwrap_or_else(|| mixing(table.index.key(slot)));
-                    shared = uniform.then_some((stop, split));
-                    let splits = &here.splits[ranks[first + slot] as usize].0;
-                    for (value, splits) in
-                        by_lane(value).zip(splits.as_chunks::<MAX_RECURSIONS>().0)
-                    {
-                        *value = std::array::from_fn(|r| stop[r] * value[r] + split[r] * splits[r]);
-                    }
-                }
-            },
-        );
-    }
-
-    /// Adds the product of each family of children to its parent's splits.
-    fn push_values(&self, edge: &Edge, model: &Model, work: &mut Workspace) -> Result<()> {
-        let (parents, children) =
-            (&self.lattice.table(edge.parent).index, self.lattice.table(edge.child));
-        let first = self.starts[edge.parent.level][edge.parent.index];
-        let ranks = &self.ranks[edge.parent.level].0[first..][..parents.len()];
-        let weights: [f64; MAX_RECURSIONS] = std::array::from_fn(|r| {
-            model.recursions.get(r).map_or(0.0, |r| r.selector[edge.column])
-        });
-        let space = &self.lattice.shapes.space;
-        let (values, splits, products) = (&work.values, &mut work.above.splits, &mut work.products);
-        let sparse = matches!(children.index, Index::Sparse(_));
-        if sparse {
-            refill(products, ONES, parents.len())?;
         }
-        vectorised(
-            #[inline(always)]
-            || {
-                let child =
-                    |slot: usize| if children.counts[slot] > 1 { &values[slot] } else { &ONES };
-                for slot in (0..children.index.len() * usize::from(sparse))
-                    .filter(|&slot| children.counts[slot] > 1)
-                {
-                    let parent =
-                        parents.slot(edge.parent_key(children.index.key(slot))).unwrap_or(0);
-                    multiply(&mut products[parent], &values[slot]);
-                }
-                for (slot, &rank) in ranks.iter().enumerate().filter(|(_, rank)| **rank != NONE) {
-                    let (key, sum) = (parents.key(slot), &mut splits[rank as usize]);
-                    let nth = |i| child(edge.child_key(key, i) as usize);
-                    match edge.cut(space, key).arity() {
-                        0 => {}
-                        _ if sparse => add_product(sum, weights, &products[slot], &ONES),
-                        2 => add_product(sum, weights, nth(0), nth(1)),
-                        arity => {
-                            let mut product = *nth(0);
-                            (2..arity).for_each(|i| multiply(&mut product, nth(i)));
-                            add_product(sum, weights, &product, nth(1));
-                        }
-                    }
-                }
-            },
-        );
-        Ok(())
+        mixing
     }
 
-    fn push_counts(&self, edge: &Edge, first: usize, planes: usize, work: &mut Workspace) {
-        let (parents, children) =
-            (&self.lattice.table(edge.parent).index, &self.lattice.table(edge.child).index);
-        let sums =
-            &mut work.above.counts[self.starts[edge.parent.level][edge.parent.index] * planes..];
-        let counts = work.here.counts[first * planes..].chunks_exact(planes).take(children.len());
+    /// Sets the values of a shape's busy nodes, whose splits start at `first`.
+    fn finish(&mut self, shape: ShapeId, edges: &[Edge], first: usize) -> Result<()> {
+        let (space, table) = (&self.pooled.lattice.shapes.space, self.pooled.lattice.table(shape));
+        let mut values = std::mem::take(&mut self.work.values);
+        grow(&mut values, ONES, table.index.len())?;
+        let uniform = !edges.iter().any(|edge| space.has_atoms(edge.column, edge.level));
+        let mut shared = None;
         vectorised(
             #[inline(always)]
             || {
-                for (slot, counts) in counts.enumerate() {
-                    let parent = parents.slot(edge.parent_key(children.key(slot))).unwrap_or(0);
-                    for (sum, counts) in sums[parent * planes..].iter_mut().zip(counts) {
-                        add(sum, counts);
-                    }
+                for (slot, splits) in table.busy_slots().zip(&self.work.here.splits[first..]) {
+                    let mixing = || self.mixing(edges, shape.level, table.index.key(slot));
+                    let (stop, split) = shared.unwrap_or_else(mixing);
+                    shared = uniform.then_some((stop, split));
+                    let leaf = self.leaves.read(&self.work.leaves, slot);
+                    update(
+                        &mut values[slot],
+                        #[inline(always)]
+                        move |_, lane| {
+                            plus(times(stop, leaf.at(lane)), times(split, splits.at(lane)))
+                        },
+                    );
                 }
             },
         );
+        self.work.values = values;
+        Ok(())
     }
 }
