@@ -27,5 +27,5 @@ pub use math::{Rising, fold_log_sum, instruction_set};
 pub use memory::available_memory;
 pub use model::{Assignment, Leaf, Model, Recursion};
 pub use permutation::{LANES, Permuter};
-pub use posterior::{Draw, Forest, Grid, NodeReport, Path, Posterior, Problem, Step};
+pub use posterior::{Draw, Forest, Grid, NodeReport, Path, Posterior, Problem, Step, Tables};
 pub use space::{Bins, Rows, Rule, Scheme, bin_by_edges, bin_by_halving, roundest_between};

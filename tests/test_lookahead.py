@@ -2,6 +2,7 @@
 
 import itertools
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -100,7 +101,7 @@ def test_compare_turns_to_lookahead_on_a_wide_table(prior, rng):
     assert result.distances.mean() == pytest.approx(0.625, abs=0.12)
 
 
-def test_after_a_lookahead_the_statistic_mixes_trees_with_whole_tables(rng):
+def test_after_a_lookahead_the_statistic_has_all_tables_and_the_posterior_the_best(rng):
     table = rng.integers(0, 2, (300, 5))
     labels = table[:, 1] ^ table[:, 3] ^ (rng.random(300) < 0.3)
     sizes, tables = np.bincount(labels), []
@@ -114,9 +115,53 @@ def test_after_a_lookahead_the_statistic_mixes_trees_with_whole_tables(rng):
             factor *= component.background + (1 - component.background) * ratio
         tables.append(factor)
     trees = coopt.fit(table, by=labels, prior=coopt.priors.adaptive(max_depth=2)).log_bayes_factor
-    assert coopt.compare(table, by=labels, lookahead=2, rng=0).statistic == pytest.approx(
+    result = coopt.compare(table, by=labels, lookahead=2, rng=0)
+    assert result.statistic == pytest.approx(
         np.log(0.8 * np.exp(trees) + 0.2 * sum(tables)), abs=1e-9
     )
+    fitted, best = result.posterior._fitted, np.reshape(tables, (10, -1)).sum(axis=1).max()
+    bare = [(key, (*step[:4], (0, 0, [], 0))) for key, step in fitted.steps]
+    deep_trees = np.exp(replace(fitted, steps=bare).log_bayes_factor)
+    assert result.posterior.log_bayes_factor == pytest.approx(
+        np.log((0.8 * deep_trees + 0.2 * best) / (0.8 + 0.2 / 10)), abs=1e-9
+    )
+
+
+def test_a_pure_interaction_among_many_columns_is_explained(rng):
+    table = rng.binomial(2, 0.5, (2000, 120))
+    odd = (table[:, 10] == 1) ^ (table[:, 70] == 1)
+    labels = rng.random(2000) < np.where(odd, 0.6, 0.4)
+    prior = coopt.priors.adaptive(max_depth=3)
+    result = coopt.compare(table, by=labels, prior=prior, lookahead=2, rng=0)
+    assert result.posterior._fitted.core.table_columns() == [10, 70]
+    assert (
+        set(list(result.importance)[:2]) == set(result.posterior.hmap().split_columns) == {10, 70}
+    )
+    assert set(result.regions()[0].columns) == {10, 70}
+    assert result.distances.mean() == pytest.approx(0.4, abs=0.12)
+    assert np.corrcoef(result.posterior.log_density_ratio(table), odd)[0, 1] > 0.85
+
+
+def test_a_table_skips_the_splits_that_a_cell_does_not_allow(rng):
+    table = np.column_stack([rng.choice(5, 900, p=[0.6] + [0.1] * 4), rng.integers(0, 2, (900, 2))])
+    labels = rng.random(900) < np.array([0.5, 0.1, 0.9, 0.1, 0.9])[table[:, 0]]
+    posterior = coopt.fit(table, by=labels, prior=coopt.priors.adaptive(), lookahead=3)
+    ratios = np.exp(posterior.log_density_ratio(table))
+    assert np.corrcoef(ratios / (1 + ratios), labels)[0, 1] > 0.45
+    assert all(
+        tree.counts[tree.is_leaf].sum() == 900 for tree in posterior.sample_trees(200, rng=0)
+    )
+
+
+def test_slow_permutations_give_way_to_a_bound_of_one_percent(rng, monkeypatch):
+    x, y = rng.normal(size=(2, 200, 3))
+    shifts = (coopt.compare(x, y + s, lookahead=2, rng=0) for s in np.arange(0.1, 0.6, 0.01))
+    posterior = next(result for result in shifts if result.statistic > 5.5).posterior
+    assert posterior.permutation_test(rng=0).method == "resampling"
+    monkeypatch.setattr("coopt._engine.testing.SLOW_NODES", 1)
+    test = posterior.permutation_test(rng=0)
+    assert test.method == "bound"
+    assert 0.001 < test.pvalue < 0.01
 
 
 def test_the_statistic_leaves_out_what_permutations_do_not_repeat(rng):

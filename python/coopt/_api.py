@@ -65,7 +65,8 @@ def compare(
         The most permutations to run.
     stop_early : bool
         Whether to stop once the result is clearly null, and to skip the permutations when
-        Markov's bound is already below the least p-value that they could give.
+        Markov's bound is already below the least p-value that they could give (on a very
+        wide table, below 0.01).
     rng : int or numpy Generator, optional
         One input and one seed give one result, whatever the threads or workers.
 

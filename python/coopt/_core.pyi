@@ -24,7 +24,8 @@ _Run: TypeAlias = tuple[int, Callable[[float], None] | None]
 _Floats: TypeAlias = NDArray[np.float64]
 _Path: TypeAlias = Sequence[tuple[int, int]]
 _Forest: TypeAlias = dict[str, NDArray[Any]]
-_Step: TypeAlias = tuple[list[int], list[float], int | None, list[tuple[int, list[float]]], float]
+_Tables: TypeAlias = tuple[float, float, list[int], float]
+_Step: TypeAlias = tuple[list[int], list[float], int | None, list[tuple[int, list[float]]], _Tables]
 
 __version__: str
 LANES: int
@@ -80,6 +81,7 @@ class Posterior:
     def log_evidence(self) -> tuple[float, float]: ...
     def statistic(self) -> float: ...
     def likeliest_grid(self) -> int: ...
+    def table_columns(self) -> list[int]: ...
     def node(
         self, path: _Path, run: _Run
     ) -> tuple[

@@ -26,6 +26,8 @@ impl Cursor {
 pub(crate) struct Solved {
     pub lattice: Lattice,
     pub scorer: Arc<Scorer>,
+    /// Whether every column of every node above the cutoff splits in two parts of equal measure.
+    pub only_halves: bool,
     /// The base measure of every node, by level, shape and key, when it is no product.
     pub(super) joint: Option<Arc<Vec<Vec<Vec<f64>>>>>,
     /// `log Z` by level, shape, slot and recursion. Terminal nodes are leaves, and have none.
@@ -41,7 +43,14 @@ impl Solved {
         control: &Control,
     ) -> Result<Self> {
         let values = vec![Vec::new(); lattice.shapes.depth()];
-        let mut solved = Self { lattice, scorer, joint, values };
+        let (space, depth) = (&lattice.shapes.space, lattice.shapes.depth());
+        let halves = |column, level| {
+            space.even_arity(column, level) == Some(2) && !space.has_atoms(column, level)
+        };
+        let halved =
+            |column| space.levels(column) >= depth && (0..depth).all(|level| halves(column, level));
+        let only_halves = joint.is_none() && (0..space.columns()).all(halved);
+        let mut solved = Self { lattice, scorer, only_halves, joint, values };
         solved.sweep(control)?;
         Ok(solved)
     }
@@ -85,19 +94,17 @@ impl Solved {
         }
     }
 
-    /// The log Bayes factor of a model of labels in which all nodes of one terminal shape are the
-    /// leaves. Such a *table* names each of its columns once, where a tree does at every node.
-    pub fn log_tables(&self, control: &Control) -> Result<f64> {
+    /// For each terminal shape of a model of labels: the log Bayes factor if its nodes are the leaves.
+    pub fn log_tables(&self, control: &Control) -> Result<Vec<f64>> {
         let (shapes, recursions) = (self.shapes(), &self.scorer.model.recursions);
         let terminal = shapes.at(shapes.depth()).collect();
-        let values = control.map(terminal, |(): &mut (), shape| {
+        control.map(terminal, |(): &mut (), shape| {
             let mut sums = [0.0; MAX_RECURSIONS];
             for counts in self.lattice.table(shape).counts.chunks_exact(self.lattice.samples) {
                 add(&mut sums, self.scorer.label_terms(counts));
             }
             Ok(log_sum(recursions.iter().zip(sums).map(|(r, sum)| r.weight.ln() + sum)))
-        })?;
-        Ok(log_sum(values.iter().copied()) - (values.len() as f64).ln())
+        })
     }
 
     /// The edges along which this very node can be split.

@@ -83,9 +83,13 @@ impl Posterior {
             let mut walk = Walk::new(kind, stream(seed, batch), start(size), control);
             let picks: Vec<_> =
                 (0..size).map(|_| pick(mixture.iter().copied(), &mut walk.random)).collect();
-            for grid in 0..self.roots.len() {
-                let own = picks.iter().enumerate().filter(|(_, pick)| **pick / width == grid);
-                walk.descend(&self.root(grid), grid, own.map(|(draw, pick)| (draw, pick % width)))?;
+            for (place, root) in self.roots.iter().enumerate() {
+                let own = picks.iter().enumerate().filter(|(_, pick)| **pick / width == place);
+                walk.descend(
+                    &self.top(root),
+                    root.grid,
+                    own.map(|(draw, pick)| (draw, pick % width)),
+                )?;
             }
             control.advance(1);
             Ok(finish(walk.output))

@@ -7,9 +7,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::node::{Choice, Node, Place};
-use super::{Posterior, Problem, Root};
+use super::{Posterior, Problem, Tables, Trees};
 use crate::error::require;
-use crate::math::{log_add, log_sum};
 use crate::model::{Child, Children, Counts, Cursor, Solved, total};
 use crate::space::Space;
 use crate::{Control, Error, Result, Rows};
@@ -27,43 +26,23 @@ pub struct Step {
     pub column: Option<usize>,
     /// Its children that deserve a step of their own, each with its value by recursion.
     pub children: Vec<(u32, Vec<f64>)>,
-    /// At a root whose statistic has them: the log Bayes factor of its tables.
-    pub tables: f64,
+    /// At a root whose statistic has them.
+    pub tables: Tables,
 }
 
 pub(super) struct Committed {
     pub space: Space,
     pub counts: Counts,
     /// The positions of the node's rows.
-    members: Vec<usize>,
-    horizon: usize,
-    step: Step,
-    next: HashMap<u32, Committed>,
-}
-
-const TABLE_WEIGHT: f64 = 0.2;
-
-impl Posterior {
-    /// The log Bayes factor, mixed with that of the tables after a lookahead. Permutations repeat
-    /// only the roots' steps, so a test must assemble those alone.
-    pub fn statistic(&self) -> f64 {
-        let ([whole, split], weight) = (self.log_evidence(), self.problem.table_weight());
-        let tables = self.roots.iter().zip(&self.problem.grids).filter_map(|pair| match pair {
-            (Root::Lookahead(root), grid) => Some(grid.weight.ln() + root.step.tables),
-            (Root::Exact(_), _) => None,
-        });
-        log_add((1.0 - weight).ln() + split - whole, weight.ln() + log_sum(tables))
-    }
+    pub members: Vec<usize>,
+    pub horizon: usize,
+    pub step: Step,
+    pub next: HashMap<u32, Committed>,
+    /// Not so below the root of a table.
+    pub may_stop: bool,
 }
 
 impl Problem {
-    /// The share of tables in the statistic. Among many columns, a tree pays so much for naming
-    /// the same ones again in each branch that it misses a pure interaction.
-    pub(crate) fn table_weight(&self) -> f64 {
-        let looks_ahead = self.grids.iter().any(|grid| grid.horizon < grid.max_depth);
-        if looks_ahead && self.model().labels_only() { TABLE_WEIGHT } else { 0.0 }
-    }
-
     fn horizon_at(&self, grid: usize, depth: usize) -> usize {
         self.grids[grid].horizon.min(self.grids[grid].max_depth.saturating_sub(depth))
     }
@@ -89,7 +68,7 @@ impl Problem {
         let recursions = 0..self.scorer.width();
         let mut step = Step::default();
         if path.is_empty() && self.table_weight() > 0.0 {
-            step.tables = solved.log_tables(control)?;
+            step.tables = Tables::new(&solved, control)?;
         }
         for edge in solved.edges(root) {
             let children = solved.children((root, &node.counts), &edge);
@@ -129,11 +108,11 @@ impl Problem {
         let root = |grid| {
             let members = crate::memory::collected(0..self.rows.len())?;
             let root = self.commit(&mut steps, (grid, Path::new()), self.space(grid), members);
-            root.map(|root| Root::Lookahead(Box::new(root)))
+            root.map(|root| Trees::Lookahead(Box::new(root)))
                 .ok_or(Error::Invalid("a root has no step".into()))
         };
         let roots = (0..self.grids.len()).map(root).collect::<Result<_>>()?;
-        Ok(Posterior { problem: self.clone(), roots })
+        Posterior::new(self.clone(), roots).with_best_table()
     }
 
     fn commit(
@@ -147,7 +126,15 @@ impl Problem {
         let (grid, path) = key;
         let counts = self.tally(members.iter().copied());
         let horizon = self.horizon_at(grid, path.len());
-        let mut node = Committed { space, counts, members, horizon, step, next: HashMap::new() };
+        let mut node = Committed {
+            space,
+            counts,
+            members,
+            horizon,
+            step,
+            next: HashMap::new(),
+            may_stop: true,
+        };
         let Some(column) = node.step.column else { return Some(node) };
         let first_term = node.step.columns.binary_search(&column).ok()? * self.scorer.width();
         for (child, old_values) in node.step.children.clone() {
@@ -164,7 +151,7 @@ impl Problem {
         Some(node)
     }
 
-    fn tally(&self, members: impl Iterator<Item = usize>) -> Counts {
+    pub(super) fn tally(&self, members: impl Iterator<Item = usize>) -> Counts {
         let mut counts = Counts::from_elem(0, self.rows.samples);
         members.for_each(|row| counts[usize::from(self.rows.labels[row])] += self.rows.weight(row));
         counts
@@ -180,10 +167,11 @@ impl Committed {
         let leaf = problem.scorer.leaf(recursion, self.space.depth, &self.counts, base);
         let terms = self.step.terms.iter().skip(recursion).step_by(problem.scorer.width());
         let terms = self.step.columns.iter().copied().zip(terms.copied());
-        Choice::new(problem, (recursion, self.space.depth), leaf, terms)
+        let choice = Choice::new(problem, (recursion, self.space.depth), leaf, terms);
+        if self.may_stop { choice } else { Choice { prior_stop: 0.0, ..choice } }
     }
 
-    fn members_of(&self, problem: &Problem, column: usize, child: u32) -> Vec<usize> {
+    pub fn members_of(&self, problem: &Problem, column: usize, child: u32) -> Vec<usize> {
         let (coder, bins) = (self.space.coder(column, 1), &problem.rows.columns[column]);
         self.members.iter().copied().filter(|&row| coder(bins.at(row)) == child).collect()
     }

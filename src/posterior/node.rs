@@ -249,6 +249,6 @@ pub struct NodeReport {
 impl Posterior {
     /// The node of the first grid that a path of columns and children leads to.
     pub fn node(&self, path: &[(usize, u32)], control: &Control) -> Result<NodeReport> {
-        self.root(0).report(path, &mut Vec::new(), control)
+        self.top(&self.roots[0]).report(path, &mut Vec::new(), control)
     }
 }

@@ -25,9 +25,9 @@ impl Posterior {
     pub fn predict(&self, points: &Rows, sample: usize, control: &Control) -> Result<Vec<f64>> {
         require(sample < self.problem.rows.samples, "no such sample")?;
         let mut density = filled(0.0, points.len())?;
-        for (grid, flow) in self.mixture().iter().enumerate() {
-            points.check(&self.problem.grids[grid].rules)?;
-            let part = descend(&self.root(grid), flow, points, sample, control)?;
+        for (root, flow) in self.roots.iter().zip(&self.mixture()) {
+            points.check(&self.problem.grids[root.grid].rules)?;
+            let part = descend(&self.top(root), flow, points, sample, control)?;
             density.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
         }
         Ok(density)

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Posterior, Root};
+use super::{Posterior, Trees};
 use crate::error::require;
 use crate::lattice::{Lattice, Shapes, count_terminal};
 use crate::model::{Scorer, Solved};
@@ -105,10 +105,10 @@ impl Problem {
         let root = |(index, grid): (usize, &Grid)| {
             rows.map_or(Ok(()), |rows| self.check_other(rows, grid))?;
             let rows = rows.unwrap_or(&self.rows);
-            self.solve_node(self.space(index), rows, grid.horizon, control).map(Root::Exact)
+            self.solve_node(self.space(index), rows, grid.horizon, control).map(Trees::Exact)
         };
         let roots = self.grids.iter().enumerate().map(root).collect::<Result<_>>()?;
-        Ok(Posterior { problem: self.clone(), roots })
+        Ok(Posterior::new(self.clone(), roots))
     }
 
     fn check_other(&self, rows: &Rows, grid: &Grid) -> Result<()> {
@@ -160,9 +160,9 @@ impl Problem {
                 place += 1;
             }
             let lattice = Lattice::from_terminal(shapes, tables, samples, total_rows, control)?;
-            roots.push(Root::Exact(self.solve_lattice(lattice, control)?));
+            roots.push(Trees::Exact(self.solve_lattice(lattice, control)?));
         }
         require(runs.next().is_none(), "the counts are of another space")?;
-        Ok(Posterior { problem: self.clone(), roots })
+        Ok(Posterior::new(self.clone(), roots))
     }
 }

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::forest::Branch;
-use super::{Forest, Node, Place, Posterior};
+use super::{Choice, Forest, Node, Place, Posterior, Root};
 use crate::model::{MAX_RECURSIONS, total};
 use crate::{Control, Result};
 
@@ -13,34 +13,49 @@ pub(super) type Flow = SmallVec<[f64; MAX_RECURSIONS]>;
 const MARGIN_DEPTH: usize = 10;
 
 impl Posterior {
-    /// The likeliest grid and recursion. Of equals, the first.
-    pub fn likeliest(&self) -> (usize, usize) {
+    pub fn likeliest_grid(&self) -> usize {
+        self.likeliest().0.grid
+    }
+
+    /// The likeliest root and recursion. Of equals, the first.
+    pub(super) fn likeliest(&self) -> (&Root, usize) {
         let mixture = self.mixture();
         let all =
             mixture.iter().enumerate().flat_map(|(g, grid)| (0..grid.len()).map(move |r| (g, r)));
         let first_best = |best: (usize, usize), next: (usize, usize)| {
             if mixture[next.0][next.1] > mixture[best.0][best.1] + 1e-9 { next } else { best }
         };
-        all.fold((0, 0), first_best)
+        let (root, recursion) = all.fold((0, 0), first_best);
+        (&self.roots[root], recursion)
     }
 
-    /// The hMAP tree of the likeliest grid and recursion.
+    /// The hMAP tree of the likeliest root and recursion.
     pub fn hmap(&self, control: &Control) -> Result<Forest> {
-        let (grid, recursion) = self.likeliest();
+        let (root, recursion) = self.likeliest();
         let mut forest = Forest::default();
-        grow_likeliest(&self.root(grid), recursion, &Branch::root(0, grid), &mut forest, control)?;
+        grow_likeliest(
+            &self.top(root),
+            recursion,
+            &Branch::root(0, root.grid),
+            &mut forest,
+            control,
+        )?;
         Ok(forest)
     }
 
     /// Given that the root is split: every node that the tree reaches with probability `floor`
     /// or more, by any one path, and the children of the root under every column.
     pub fn survey(&self, floor: f64, control: &Control) -> Result<Forest> {
-        let (evidence, all) = (self.evidence(), self.log_evidence()[1]);
         let mut forest = Forest::default();
-        for grid in 0..self.roots.len() {
-            let own = evidence.iter().filter(|entry| entry.0 == grid);
-            let reach: Flow = own.map(|entry| (entry.2[1] - all).exp()).collect();
-            explore(&self.root(grid), &reach, &Branch::root(0, grid), floor, &mut forest, control)?;
+        for (root, reach) in self.roots.iter().zip(self.shares(Choice::log_split)) {
+            explore(
+                &self.top(root),
+                &reach,
+                &Branch::root(0, root.grid),
+                floor,
+                &mut forest,
+                control,
+            )?;
         }
         Ok(forest)
     }
@@ -49,8 +64,8 @@ impl Posterior {
     /// tables are gone, only the children of the root.
     pub fn margins(&self, control: &Control) -> Result<Forest> {
         let mut forest = Forest::default();
-        for grid in 0..self.roots.len() {
-            let (root, at) = (self.root(grid), Branch::root(0, grid));
+        for root in self.grid_roots() {
+            let (root, at) = (self.top(root), Branch::root(0, root.grid));
             let entry = forest.push(&at, &root.counts, 1.0, &[])?;
             for (column, _) in root.choice(self.problem.scorer.width() - 1).splits {
                 split_alone(&root, column, (&at, entry), &mut forest, control)?;

@@ -4,14 +4,15 @@ use std::ops::Range;
 
 use rand::RngExt;
 use rand_distr::{Distribution, Gamma};
+use smallvec::SmallVec;
 
 use super::forest::Branch;
 use super::sampling::{Dirichlet, pick};
-use super::{Draw, Forest, Node};
+use super::{Draw, Forest, Node, Place};
 use crate::control::Random;
 use crate::memory::reserve;
 use crate::model::{Child, total};
-use crate::{Assignment, Control, Leaf, Result};
+use crate::{Assignment, Control, Leaf, Recursion, Result};
 
 const STOPPED: u32 = u32::MAX;
 
@@ -43,12 +44,14 @@ pub(super) struct Walk<'a> {
     travellers: Vec<Traveller>,
     masses: Vec<f64>,
     dirichlet: Dirichlet,
+    /// The prior of a split in halves, for each of two samples.
+    halvings: [Dirichlet; 2],
 }
 
 impl<'a> Walk<'a> {
     pub fn new(kind: Draw, random: Random, output: Output, control: &'a Control) -> Self {
-        let (travellers, masses, dirichlet) = Default::default();
-        Self { kind, random, output, control, travellers, masses, dirichlet }
+        let (travellers, masses, dirichlet, halvings) = Default::default();
+        Self { kind, random, output, control, travellers, masses, dirichlet, halvings }
     }
 
     /// Takes draws, each with its recursion, from the root of a grid all the way down.
@@ -73,6 +76,24 @@ impl<'a> Walk<'a> {
     }
 
     fn arrive(&mut self, node: &Node, at: &Branch, party: Range<usize>) -> Result<()> {
+        if let (Output::Leaves(pair, _), Place::Table(solved, cursor)) = (&self.output, node.place)
+            && total(&node.counts) == 0
+            && solved.only_halves
+            && pair[0] != pair[1]
+            && !node.problem.model().labels_only()
+        {
+            let (pair, levels) = (*pair, solved.shapes().depth() - cursor.shape.level);
+            for one in party.map(|place| self.travellers[place]).collect::<SmallVec<[_; 4]>>() {
+                let recursion = &node.problem.model().recursions[one.recursion as usize];
+                for (dirichlet, sample) in self.halvings.iter_mut().zip(pair) {
+                    dirichlet
+                        .set(std::iter::repeat_n(recursion.pseudo_count(sample).unwrap_or(1.0), 2));
+                }
+                let masses = pair.map(|sample| self.masses[one.masses + sample]);
+                self.halve(recursion, node.depth()..node.depth() + levels, one.draw, masses)?;
+            }
+            return Ok(());
+        }
         let deserted = node.problem.model().labels_only() && total(&node.counts) == 0;
         // Downwards, since a recursion that stops hands on to the first.
         for r in (0..node.problem.scorer.width()).rev() {
@@ -105,6 +126,35 @@ impl<'a> Walk<'a> {
         let mut rest = self.sorted(party);
         while let Some((column, group)) = self.next_group(&mut rest).filter(|g| g.0 != STOPPED) {
             self.split(node, at, column as usize, group)?;
+        }
+        Ok(())
+    }
+
+    /// Draws from the prior below an empty node, through these depths. If every split is in
+    /// halves, it does not matter to the masses which column is split.
+    fn halve(
+        &mut self,
+        prior: &Recursion,
+        depths: Range<usize>,
+        draw: u32,
+        masses: [f64; 2],
+    ) -> Result<()> {
+        if depths.is_empty() || self.random.random::<f64>() < prior.stop_at(depths.start) {
+            return self.add_leaf(draw, masses);
+        }
+        self.control.check()?;
+        let [first, second] = self.halvings.each_mut().map(|own| own.sample(&mut self.random));
+        for shares in [0, 1].map(|child| [first[child], second[child]]) {
+            let masses = [masses[0] * shares[0], masses[1] * shares[1]];
+            self.halve(prior, depths.start + 1..depths.end, draw, masses)?;
+        }
+        Ok(())
+    }
+
+    fn add_leaf(&mut self, draw: u32, masses: [f64; 2]) -> Result<()> {
+        if let Output::Leaves(_, draws) = &mut self.output {
+            reserve(&mut draws[draw as usize], 1)?;
+            draws[draw as usize].push(masses);
         }
         Ok(())
     }
@@ -160,9 +210,9 @@ impl<'a> Walk<'a> {
                 forest.mass[one.entry as usize * masses.len()..][..masses.len()]
                     .copy_from_slice(masses);
             }
-            Output::Leaves(pair, draws) => {
-                reserve(&mut draws[one.draw as usize], 1)?;
-                draws[one.draw as usize].push(pair.map(|sample| masses[sample]));
+            Output::Leaves(pair, _) => {
+                let masses = pair.map(|sample| masses[sample]);
+                self.add_leaf(one.draw, masses)?;
             }
         }
         Ok(())

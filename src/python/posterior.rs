@@ -41,7 +41,11 @@ impl Posterior {
     }
 
     fn likeliest_grid(&self) -> usize {
-        self.0.likeliest().0
+        self.0.likeliest_grid()
+    }
+
+    fn table_columns(&self) -> Vec<usize> {
+        self.0.table_columns()
     }
 
     fn node(&self, py: Python<'_>, path: Path, run: Run) -> PyResult<PlainReport> {

@@ -10,7 +10,7 @@ use super::arrays::Slice;
 use super::posterior::Posterior;
 use super::run::Run;
 use super::space::{Grid, Rows};
-use crate::{Assignment, Leaf, Model, Path, Step};
+use crate::{Assignment, Leaf, Model, Path, Step, Tables};
 
 /// As in `coopt._engine.model`.
 #[derive(FromPyObject)]
@@ -33,7 +33,8 @@ impl TryFrom<Recursion> for crate::Recursion {
     }
 }
 
-type PlainStep = (Vec<usize>, Vec<f64>, Option<usize>, Vec<(u32, Vec<f64>)>, f64);
+type PlainTables = (f64, f64, Vec<usize>, f64);
+type PlainStep = (Vec<usize>, Vec<f64>, Option<usize>, Vec<(u32, Vec<f64>)>, PlainTables);
 
 #[pyclass(frozen, module = "coopt._core")]
 pub struct Problem(Arc<crate::Problem>);
@@ -95,7 +96,14 @@ impl Problem {
 
     fn look(&self, py: Python<'_>, grid: usize, path: Path, run: Run) -> PyResult<PlainStep> {
         let step = run.work(py, |control| self.0.look(grid, &path, control))?;
-        Ok((step.columns, step.terms, step.column, step.children, step.tables))
+        let Tables { log_mean, log_best, best, shapes } = step.tables;
+        Ok((
+            step.columns,
+            step.terms,
+            step.column,
+            step.children,
+            (log_mean, log_best, best, shapes),
+        ))
     }
 
     fn assemble(
@@ -103,9 +111,11 @@ impl Problem {
         py: Python<'_>,
         steps: Vec<((usize, Path), PlainStep)>,
     ) -> PyResult<Posterior> {
-        let step = |(key, (columns, terms, column, children, tables))| {
-            (key, Step { columns, terms, column, children, tables })
-        };
+        let step =
+            |(key, (columns, terms, column, children, (log_mean, log_best, best, shapes)))| {
+                let tables = Tables { log_mean, log_best, best, shapes };
+                (key, Step { columns, terms, column, children, tables })
+            };
         let steps: HashMap<_, _> = steps.into_iter().map(step).collect();
         Ok(Posterior(py.detach(|| self.0.assemble(steps))?))
     }

@@ -23,6 +23,9 @@ ENOUGH = 25
 # Equal statistics can differ by rounding, the more so the more rows there are.
 TIE = 1e-9
 TIE_PER_ROW = 2e-14
+# A lookahead over this many nodes permutes so slowly that it settles for this bound.
+SLOW_NODES = 1e6
+SLOW_BOUND = 0.01
 # In one call of the core.
 MOST_BATCHES = 4096
 
@@ -102,13 +105,6 @@ def _log_mean_ceiling(fitted: Fitted) -> float:
     return replace(fitted, model=ceiling, steps=None).log_bayes_factor - log_chance
 
 
-def _permuted_elsewhere(
-    model: Model, threads: int | None, first: int, batches: int, seed: int
-) -> list[float]:
-    run = Runner(threads).plain()
-    return _core.Permuter(model.problem(), run).statistics(first, batches, seed, run)
-
-
 def _batches_that_fit(model: Model, workers: int) -> int:
     """How many batches can be under way at once. Each holds its labels and its own tables."""
     rows, samples = len(model.rows), len(model.sizes)
@@ -129,18 +125,35 @@ def _batches_that_fit(model: Model, workers: int) -> int:
     return min(int(available / each), MOST_BATCHES)
 
 
-def _permuted(fitted: Fitted, planned: int, seed: int, runner: Runner) -> Iterator[float]:
+def _permuted_elsewhere(
+    model: Model, threads: int | None, first: int, batches: int, seed: int
+) -> list[float]:
+    runner = Runner(threads)
+    most, end, run = _batches_that_fit(model, runner.workers), first + batches, runner.plain()
+    permuter = _core.Permuter(model.problem(), run)
+    rounds = ((start, min(most, end - start)) for start in range(first, end, most))
+    return [value for own in rounds for value in permuter.statistics(*own, seed, run)]
+
+
+def _permuted(
+    fitted: Fitted, planned: int, seed: int, stop_early: bool, runner: Runner
+) -> Iterator[float]:
     """The seed's sequence of statistics, in rounds that grow so that little is wasted."""
     with runner.bar("Permuting") as report:
         size = _core.LANES if fitted.model.labels_only else 1
-        done, batches = 0, -(-planned // size)
-        run = (runner.workers, lambda _: report(done / batches))
+        done, step, batches = 0, 0, -(-planned // size)
+        # Whole fits plan their work one by one, so only lanes know how far a round has come.
+        in_lanes = fitted.model.labels_only
+        run = (runner.workers, lambda share: report((done + in_lanes * share * step) / batches))
         most = MOST_BATCHES if runner.executor else _batches_that_fit(fitted.model, runner.workers)
         permuter = None if runner.executor else _core.Permuter(fitted.problem, run)
         while done < batches:
-            step = (
-                max(done // 2, 2 * ENOUGH // size, 1) if permuter else max(done, 8 * ENOUGH // size)
-            )
+            if in_lanes and not stop_early:
+                step = batches
+            elif permuter is not None:
+                step = max(done // 2, 2 * ENOUGH // size, 1)
+            else:
+                step = max(done, 8 * ENOUGH // size)
             step = min(-(-step // runner.workers) * runner.workers, batches - done, most)
             if permuter is not None:
                 yield from permuter.statistics(done, step, seed, run)
@@ -167,11 +180,11 @@ def permutation_test(
     without_rows = fitted.counts is not None and not len(model.rows)
     if stop_early or without_rows:
         bound = min(_log_mean_ceiling(fitted) - statistic, 0.0)
-        if bound < -math.log(planned + 1) or without_rows:
+        slow = not model.exact and sum(grid.nodes for grid in model.grids) > SLOW_NODES
+        if bound < math.log(max(1 / (planned + 1), slow * SLOW_BOUND)) or without_rows:
             return Significance(statistic, bound, "bound", 0)
-    return _count(
-        statistic, _permuted(fitted, planned, seed, runner), planned, sum(model.sizes), stop_early
-    )
+    resampled = _permuted(fitted, planned, seed, stop_early, runner)
+    return _count(statistic, resampled, planned, sum(model.sizes), stop_early)
 
 
 def _simulated(

@@ -38,14 +38,18 @@ class Found:
 def find_regions(forests: list[Forest], fitted: Fitted) -> list[Found]:
     """Regions that share no rows, strongest first."""
     chosen: list[Found] = []
-    sharpener = Sharpener(fitted) if len(fitted.samples) > 1 and len(fitted.model.rows) else None
-    attempts = 0
-    for found in _candidates(forests, fitted):
+    prices, attempts = _column_prices(fitted), 0
+    has_labelled_rows = len(fitted.samples) > 1 and len(fitted.model.rows)
+    sharpener = Sharpener(fitted, prices) if has_labelled_rows else None
+    candidates = _candidates(forests, fitted)
+    if prices.any() and not prices.all():
+        candidates = iter(sorted(candidates, key=lambda found: prices[list(found.box)].any()))
+    for found in candidates:
         if any(_overlap(found.box, other.box) for other in chosen):
             continue
         attempts += 1
         found = Found(*sharpener.sharpen(found.box, found.counts)) if sharpener else found
-        probability = _probability(found, fitted, first=not chosen)
+        probability = _probability(found, fitted, prices, first=not chosen)
         if probability >= 0.5 and found.box:
             chosen.append(Found(found.box, found.counts, found.expected, probability))
             if sharpener:
@@ -53,6 +57,15 @@ def find_regions(forests: list[Forest], fitted: Fitted) -> list[Found]:
         if attempts == ATTEMPTS or attempts > len(chosen) + 4:
             break
     return sorted(_merged(chosen, fitted), key=lambda found: -found.evidence)[:MOST_REGIONS]
+
+
+def _column_prices(fitted: Fitted) -> Floats:
+    """In nats, for naming a column. A table that the evidence singles out has paid for its own."""
+    columns = len(fitted.layout.axes)
+    prices = np.full(columns, math.log(max(columns, 1)))
+    if fitted.steps is not None:
+        prices[fitted.core.table_columns()] = 0.0
+    return prices
 
 
 def _candidates(forests: list[Forest], fitted: Fitted) -> Iterator[Found]:
@@ -77,7 +90,7 @@ def _overlap(first: Box, second: Box) -> bool:
     )
 
 
-def _probability(found: Found, fitted: Fitted, first: bool) -> float:
+def _probability(found: Found, fitted: Fitted, prices: Floats, first: bool) -> float:
     """From Schwarz's approximation, with prior odds that fall with the length of the rule."""
     sizes, axes = np.array(fitted.model.sizes), fitted.layout.axes
     # Only the first region can claim the opposite difference that it leaves everywhere else.
@@ -85,7 +98,7 @@ def _probability(found: Found, fitted: Fitted, first: bool) -> float:
     freedom = max(len(sizes) - 1, 1) / 2 * math.log1p(found.expected.min() / 8)
     bound_price = BOUND_PRICE if first else LATER_BOUND_PRICE
     price = sum(
-        math.log(len(axes))
+        prices[column]
         + min(bound_price, math.log(axes[column].bins - 1)) * count_bounds(runs, axes[column].size)
         for column, runs in found.box.items()
     )

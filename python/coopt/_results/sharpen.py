@@ -1,6 +1,6 @@
 """Fits a region's bounds to the rows, more finely than any grid does."""
 
-import math
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from .forest import deviance
 
 # In nats: what a rule must gain for each bound that it states, as the price of searching for it.
 BOUND_PRICE = 1.5
+# Rows at a time, so that temporary arrays stay in the cache.
+BLOCK = 1 << 16
 
 
 def count_bounds(runs: Runs, size: int) -> int:
@@ -21,19 +23,43 @@ def count_bounds(runs: Runs, size: int) -> int:
 class Sharpener:
     """Moves a region's bounds off the grid, to where the rows show the most evidence."""
 
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: Fitted, column_prices: Floats) -> None:
+        self.column_prices = column_prices
         self.rows, self.axes = fitted.model.rows, fitted.layout.axes
         self.shares = np.array(fitted.model.sizes) / sum(fitted.model.sizes)
         self.claimed = np.zeros(len(self.rows), bool)
+        block = max(BLOCK, 4096 * len(self.shares))
+        self.blocks = [slice(at, at + block) for at in range(0, len(self.rows), block)]
+        self.tallies: dict[Hashable, tuple[Floats, Floats]] = {}
 
-    def inside(self, box: Box) -> Mask:
-        inside = np.ones(len(self.rows), bool)
+    def inside(self, box: Box, block: slice) -> Mask:
+        inside = np.ones(len(self.claimed[block]), bool)
         for column, runs in box.items():
-            inside &= in_runs(self.rows.bins[column], runs)
+            inside &= in_runs(self.rows.bins[column][block], runs)
         return inside
 
     def claim(self, box: Box) -> None:
-        self.claimed |= self.inside(box)
+        self.tallies.clear()
+        for block in self.blocks:
+            self.claimed[block] |= self.inside(box, block)
+
+    def tally(self, column: int, shift: int, box: Box) -> tuple[Floats, Floats]:
+        """The box's rows below each edge of a column: by sample, and the claimed ones."""
+        key = column, frozenset(box.items())
+        if key not in self.tallies:
+            rows, samples = self.rows, len(self.shares)
+            table = np.zeros((1 + -(-self.axes[column].bins >> shift), samples, 2))
+            for block in self.blocks:
+                # Rows outside the box go to cell 0, which is faster than selecting the others.
+                cells = (rows.bins[column][block] >> shift).astype(np.int32) + 1
+                places = (cells * samples + rows.labels[block]) * 2 + self.claimed[block]
+                weights = None if rows.weights is None else rows.weights[block]
+                counts = np.bincount(places * self.inside(box, block), weights)
+                table.ravel()[: len(counts)] += counts
+            table[0] = 0
+            below = table.cumsum(axis=0)
+            self.tallies[key] = below.sum(axis=2), below[..., 1].sum(axis=1)
+        return self.tallies[key]
 
     def evidence(self, counts: Array) -> Floats:
         return deviance(counts, counts.sum(axis=-1, keepdims=True) * self.shares)
@@ -44,28 +70,18 @@ class Sharpener:
             before = dict(box)
             for column in reversed(before):
                 rest = {other: runs for other, runs in box.items() if other != column}
-                runs, counts = self.best_runs(column, box[column], self.inside(rest), counts)
+                runs, counts = self.best_runs(column, box[column], rest, counts)
                 box = rest if runs == ((0, self.axes[column].bins),) else box | {column: runs}
             if box == before:
                 break
         return box, counts, counts.sum() * self.shares
 
-    def best_runs(
-        self, column: int, runs: Runs, members: Mask, counts: Array
-    ) -> tuple[Runs, Array]:
+    def best_runs(self, column: int, runs: Runs, rest: Box, counts: Array) -> tuple[Runs, Array]:
         """The best run that overlaps `runs`, differs the same way, and holds no claimed row."""
-        axis, samples, places = self.axes[column], len(self.shares), np.flatnonzero(members)
-        bins = self.rows.bins[column][places].astype(np.int64)
+        axis = self.axes[column]
         shift = max(axis.bins.bit_length() - 13, 0)
-        cells = -(-axis.bins >> shift)
-        weights = None if self.rows.weights is None else self.rows.weights[places]
-        table = np.bincount(
-            (bins >> shift) * samples + self.rows.labels[places], weights, cells * samples
-        )
-        below = np.cumsum(np.vstack([np.zeros(samples), table.reshape(cells, samples)]), axis=0)
-        taken = np.append(
-            0, np.cumsum(np.bincount(bins[self.claimed[places]] >> shift, minlength=cells))
-        )
+        below, taken = self.tally(column, shift, rest)
+        cells = len(below) - 1
         direction, size = counts - counts.sum() * self.shares, -(-axis.size >> shift)
 
         def merit(start: Array, stop: Array) -> Floats:
@@ -81,7 +97,7 @@ class Sharpener:
                 counts,
             )
         ]
-        whole = float(merit(np.array(0), np.array(cells))) + math.log(len(self.axes)) / 2
+        whole = float(merit(np.array(0), np.array(cells))) + self.column_prices[column] / 2
         options.append((whole, ((0, axis.bins),), below[-1]))
         # Both tails of a column come as two runs, and one may hold all that differs.
         for start, stop in (run for run in runs if run[1] <= axis.size and len(runs) <= 2):
