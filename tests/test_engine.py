@@ -244,3 +244,11 @@ def test_the_log_bayes_factor_is_accurate_at_ten_million_rows(tilt, rng):
         assert posterior.log_bayes_factor == pytest.approx(
             float(mpmath.log(apart / coupled)), abs=1e-6
         )
+
+
+def test_the_hmap_tree_reports_each_nodes_probability_of_being_a_leaf(rng):
+    posterior = coopt.fit(
+        rng.beta(2, 5, 300), rng.beta(5, 2, 300), prior=coopt.priors.paper(max_depth=4)
+    )
+    expected = [posterior.node(path).coupling_probability for path in ([], [(0, 0)])]
+    assert posterior.hmap().leaf_probability[:2] == pytest.approx(expected, abs=1e-12)

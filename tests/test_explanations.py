@@ -203,9 +203,25 @@ def test_a_region_of_both_tails_is_sharpened_to_the_one_that_differs(rng):
     x, y = rng.normal(size=(2, 3000))
     y[:150] = rng.normal(2.5, 0.1, 150)
     fitted = coopt.fit(x, y, prior=coopt.priors.adaptive())._fitted
-    sharpener, size = Sharpener(fitted), fitted.layout.axes[0].size
+    sharpener, size = Sharpener(fitted, np.zeros(1)), fitted.layout.axes[0].size
     box = {0: ((0, size // 10), (size - size // 10, size))}
-    counts = np.bincount(fitted.model.rows.labels[sharpener.inside(box)])
+    counts = np.bincount(fitted.model.rows.labels[sharpener.inside(box, slice(None))])
     box, counts, _ = sharpener.sharpen(box, counts)
     assert len(box[0]) == 1
     assert counts[1] > 140 > 3 * counts[0]
+
+
+def test_regions_do_not_depend_on_the_blocks_in_which_rows_are_read(rng, monkeypatch):
+    x, y = rng.normal(size=(2, 20_000, 2))
+    y[:600] = rng.normal([1, -1], 0.3, (600, 2))
+    y[600:1200] = rng.normal([-1, 1], 0.3, (600, 2))
+    weights = list(rng.integers(1, 3, (2, 20_000)))
+    whole = coopt.compare(x, y, weights=weights, rng=0).to_dict()["regions"]
+    monkeypatch.setattr("coopt._results.sharpen.BLOCK", 1)
+    assert len(whole) > 1
+    assert coopt.compare(x, y, weights=weights, rng=0).to_dict()["regions"] == whole
+
+
+def test_samples_named_by_numbers_are_not_printed_as_bare_numbers(rng):
+    text = str(coopt.compare(np.arange(80), by=np.repeat([10, 20], 40), rng=0))
+    assert "of sample 10 " in text

@@ -267,3 +267,11 @@ def test_one_column_takes_its_levels_probabilities_bare(rng):
     rolls, die = rng.integers(1, 7, 300), dict.fromkeys(range(1, 7), 1 / 6)
     bare, listed = (coopt.fit_density(rolls, base=base) for base in (die, [die]))
     assert bare.log_bayes_factor == listed.log_bayes_factor
+
+
+def test_rounding_to_a_common_precision_keeps_values_beyond_its_range(rng):
+    values = np.round(rng.random(500), 1)
+    huge = np.append(values, [1e60, 1e61])
+    posterior = coopt.fit(huge, values.astype(np.float32), prior=coopt.priors.adaptive())
+    assert "lowest precision" in posterior.notes[0]
+    assert posterior._fitted.layout.axes[0].ranks.highest[-2:].tolist() == [1e60, 1e61]

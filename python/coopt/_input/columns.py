@@ -16,8 +16,7 @@ Kind = Literal["number", "time", "category", "empty"]
 
 # Integers beyond this lose their order as floats.
 EXACT_IN_FLOAT = 2**53
-# The rows that are looked at for ties.
-GLIMPSE = 2000
+ROWS_SEEN_FOR_TIES = 2000
 
 
 @dataclass(frozen=True)
@@ -201,16 +200,22 @@ def at_common_precision(parts: list[Column]) -> list[Column] | None:
     if len({values.dtype.itemsize for values in floats}) < 2:
         return None
     narrow, wide = (pick(floats, key=lambda v: v.dtype.itemsize) for pick in (min, max))
-    seen, near = (values[:: len(values) // GLIMPSE + 1] for values in (wide, narrow))
+    seen, near = (values[:: len(values) // ROWS_SEEN_FOR_TIES + 1] for values in (wide, narrow))
     with np.errstate(over="ignore"):
         rounded = seen.astype(narrow.dtype)
         revealed = np.isin(rounded, near) & (rounded != seen) & np.isfinite(rounded)
         if revealed.sum() <= 0.01 * len(seen):
             return None
-        return [
-            Column(p.kind, p.values.astype(narrow.dtype)) if p.values.dtype.kind == "f" else p
-            for p in parts
-        ]
+        return [_rounded(p, narrow.dtype) if p.values.dtype.kind == "f" else p for p in parts]
+
+
+def _rounded(column: Column, dtype: np.dtype[Any]) -> Column:
+    """Values beyond the range of `dtype` stay as they are."""
+    rounded = column.values.astype(dtype)
+    overflowed = np.isinf(rounded)
+    return Column(
+        column.kind, np.where(overflowed, column.values, rounded) if overflowed.any() else rounded
+    )
 
 
 def _pool_numbers(parts: list[Column]) -> Column:

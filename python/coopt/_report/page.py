@@ -37,8 +37,8 @@ figcaption, .aside { color: #555; font-size: .875rem }
 .wide { overflow-x: auto }
 table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums }
 th, td { padding: .35rem .7rem; border-bottom: 1px solid #ddd; vertical-align: top }
-td:first-child { min-width: 14rem }
-td + td, th + th { white-space: nowrap }
+td:first-child { min-width: 12rem }
+td + td { white-space: nowrap }
 """
 # Text stays text, so the browser's fonts cover every script. The salt makes pages repeatable.
 SVG = {"svg.fonttype": "none", "svg.hashsalt": "coopt"}

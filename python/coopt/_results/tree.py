@@ -1,6 +1,7 @@
 """A partition tree."""
 
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 
@@ -128,7 +129,5 @@ class Tree:
 
 
 def sample_labels(samples: tuple[Name, ...]) -> list[str]:
-    by_position = all(type(name) is int for name in samples) and samples == tuple(
-        range(len(samples))
-    )
-    return [f"sample {name}" if by_position else printable(name) for name in samples]
+    """A bare number would read as a figure."""
+    return [f"sample {name}" if isinstance(name, Real) else printable(name) for name in samples]

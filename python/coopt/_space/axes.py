@@ -53,10 +53,13 @@ class Axis(ABC):
     def _present(self, runs: Runs) -> Runs:
         return tuple((a, min(b, self.size)) for a, b in runs if a < self.size)
 
+    def _all_but_missing(self, runs: Runs) -> bool:
+        return self.has_missing and self._present(runs) == ((0, self.size),)
+
     def holds(self, column: Column, runs: Runs) -> Mask:
         """Which rows meet what `describe` says."""
         present, missing = self._present(runs), column.missing()
-        if present == ((0, self.size),) and self.has_missing:
+        if self._all_but_missing(runs):
             return ~missing
         meets = self.meets(column, present) if present else False
         return np.where(missing, runs[-1][1] > self.size, meets)
@@ -65,7 +68,7 @@ class Axis(ABC):
         present = self._present(runs)
         if not present:
             return f"{self.label} is missing"
-        if present == ((0, self.size),) and self.has_missing:
+        if self._all_but_missing(runs):
             return f"{self.label} is not missing"
         text = self.describe_values(present)
         return f"({text} or missing)" if runs[-1][1] > self.size else text

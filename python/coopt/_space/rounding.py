@@ -11,8 +11,7 @@ from .._types import Floats
 from .halved import HalvedAxis
 from .layout import Layout
 
-# The rows of each sample that are looked at.
-GLIMPSE = 300
+ROWS_SEEN_PER_SAMPLE = 300
 
 
 def _rounding_unit(values: Floats) -> float:
@@ -33,7 +32,10 @@ def warn_of_rounding(samples: Samples, layout: Layout, depth: int) -> None:
     for axis in layout.axes:
         if not isinstance(axis, HalvedAxis):
             continue
-        parts = (p.take(slice(None, None, len(p) // GLIMPSE + 1)) for p in samples.parts[axis.name])
+        parts = (
+            p.take(slice(None, None, len(p) // ROWS_SEEN_PER_SAMPLE + 1))
+            for p in samples.parts[axis.name]
+        )
         with np.errstate(all="ignore"):
             values = np.concatenate([axis.numbers(part) for part in parts])
             unit = _rounding_unit(values)
