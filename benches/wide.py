@@ -112,7 +112,7 @@ def alternatives(quick):
 def nulls(quick):
     header("table with shuffled labels", "rejects", "median time", "longest", "peak memory")
     for name in list(TABLES)[3:4] if quick else TABLES:
-        ours, peak = in_fresh_process(by_coopt, name, 1 if quick else 6, True)
+        ours, peak = in_fresh_process(by_coopt, name, 1 if quick else 20, True)
         row(name, *cells(ours)[::2], duration(ours[:, 2].max()), f"{peak:.0f} MB")
 
 

@@ -144,3 +144,8 @@ def test_simulation_based_calibration(rng):
         ties = np.isclose(draws, truth, rtol=0, atol=1e-12)
         ranks.append((draws[~ties] < truth).sum() + rng.integers(ties.sum() + 1))
     assert stats.chisquare(np.bincount(ranks, minlength=20)).pvalue > 0.001
+
+
+def test_a_sample_is_at_no_distance_from_itself(rng):
+    posterior = coopt.fit(rng.beta(2, 5, 20), rng.beta(5, 2, 20), space=UNIT)
+    assert not posterior.sample_distances(200, pair=(1, 1), rng=0).l1.any()

@@ -225,3 +225,11 @@ def test_regions_do_not_depend_on_the_blocks_in_which_rows_are_read(rng, monkeyp
 def test_samples_named_by_numbers_are_not_printed_as_bare_numbers(rng):
     text = str(coopt.compare(np.arange(80), by=np.repeat([10, 20], 40), rng=0))
     assert "of sample 10 " in text
+
+
+def test_close_shares_are_printed_in_enough_digits_to_differ():
+    counts = [2_010_000, 7_990_000, 2_030_000, 7_970_000]
+    result = coopt.compare(["a", "b", "a", "b"], by=[0, 0, 1, 1], weights=counts, rng=0)
+    regions = result.regions()
+    for text in str(regions), regions._repr_html_():
+        assert all(share in text for share in ("20.1%", "20.3%"))

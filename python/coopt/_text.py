@@ -55,6 +55,16 @@ def percent(share: float) -> str:
     return f"{value:.2g}%" if value < 10 else f"{min(value, 99.9):.1f}%"
 
 
+def percents(shares: Iterable[float]) -> list[str]:
+    """As `percent`, with more digits where unequal shares would all look the same."""
+    shares = list(shares)
+    texts, spread = [percent(share) for share in shares], 100 * (max(shares) - min(shares))
+    if len(set(texts)) > 1 or spread == 0:
+        return texts
+    decimals = max(math.ceil(-math.log10(spread)), 1)
+    return [f"{100 * share:.{decimals}f}%" for share in shares]
+
+
 def plain(value: Any) -> Any:
     """A value as what strict JSON can hold."""
     if isinstance(value, np.ndarray | np.number | np.bool_) and value.dtype.kind != "m":

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import one_of, optional
 from .._engine.model import Fitted
 from .._markup import element, table
-from .._text import percent, plain
+from .._text import percents, plain
 from .._types import Array, Floats, Mask, Name
 from .search import Found
 from .tree import sample_labels
@@ -86,13 +86,9 @@ class Region:
         if len(self._samples) == 1:
             return f"{self.counts[0]:,} rows where the base expects {self.expected[0]:,.1f}"
         order = np.argsort(-self.shares, kind="stable")
-        shown, labels = (
-            order if len(order) <= 4 else order[[0, 1, -1]],
-            sample_labels(self._samples),
-        )
-        return ", ".join(
-            f"{percent(self.shares[g])} of {labels[g]} ({self.counts[g]:,})" for g in shown
-        )
+        shown = order if len(order) <= 4 else order[[0, 1, -1]]
+        shares, labels = percents(self.shares), sample_labels(self._samples)
+        return ", ".join(f"{shares[g]} of {labels[g]} ({self.counts[g]:,})" for g in shown)
 
     def _ratio(self) -> str:
         return "{:+.2f} ({:+.2f} to {:+.2f})".format(self.log_ratio, *self.interval)
@@ -147,9 +143,8 @@ class Regions(Sequence[Region]):
         def held(region: Region) -> list[str]:
             if alone:
                 return [f"{region.counts[0]:,}", f"{region.expected[0]:,.1f}"]
-            return [
-                f"{percent(s)} ({n:,})" for n, s in zip(region.counts, region.shares, strict=True)
-            ]
+            shares = percents(region.shares)
+            return [f"{share} ({n:,})" for n, share in zip(region.counts, shares, strict=True)]
 
         rows = [
             [f"{n}. {r.rule}", *held(r), r._ratio(), f"{r.probability:.2f}"]
