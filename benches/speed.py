@@ -22,10 +22,13 @@ from measure import (
     timed,
 )
 from scenarios import case_control, mixture, normal
+from threadpoolctl import threadpool_limits
 
 import coopt
 
 UNIT = coopt.Interval(0, 1)
+# The additions and multiplications of `exp` in src/math/vector.rs.
+OPERATIONS_IN_EXP = 30
 # Columns, rows in each sample, and depth.
 MRS_CASES = [
     (2, 50, 10),
@@ -188,19 +191,19 @@ def edge_cost(quick):
     nodes = [math.comb(level + columns - 1, level) * 2**level for level in range(depth + 1)]
     edges = columns * sum(nodes[:-1])
     held = 8 * sum(nodes) + 16 * sum(nodes[:-1])
-    samples, small = (
-        np.random.default_rng(5).random((2, 1000, columns)),
-        -np.random.default_rng(5).random(2000),
-    )
+    samples = np.random.default_rng(5).random((2, 1000, columns))
+    square = np.random.default_rng(5).random((1000, 1000))
+    with threadpool_limits(1):
+        operation = best_time(lambda: square @ square) / (2 * len(square) ** 3)
     header("8 columns, depth 10, 1 thread", "ns an edge")
     costs = {
         "whole fit, Beta(4, 6) rows": best_time(lambda: fit_as_mrs(betas(columns, 1000), depth, 1)),
         "whole fit, uniform rows (nearly every node is occupied)": best_time(
             lambda: fit_as_mrs(samples, depth, 1)
         ),
-        "floor: two `exp` of NumPy's, in cache": best_time(lambda: np.exp(small), 0.1)
-        / 1000
-        * edges,
+        "floor: the arithmetic of two `exp`, at the rate of a matrix product": (
+            2 * OPERATIONS_IN_EXP * operation * edges
+        ),
         "floor: writing the tables once to fresh memory, and reading them once": best_time(
             lambda: np.ones(held // 8).max()
         ),
