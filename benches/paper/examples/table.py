@@ -14,11 +14,7 @@ from ..simulation import Source
 REPLICATES = 100
 CHECKED_REPLICATES = 15
 ROWS = 150
-PAPER_DEPTH = 10
-# Independent predictors leave nothing to find deep down, so their fits stop early to save time.
-# `hmap` measures what that changes. The Markov chain's own structure needs the full depth.
-DEPTHS = {"independent": 6, "Markov": PAPER_DEPTH}
-SPACE = coopt.Categories([0, 1])
+OPTIONS = {"depth": 10, "space": coopt.Categories([0, 1])}
 SCENARIOS = {
     "independent": partial(case_control, markov=False),
     "Markov": partial(case_control, markov=True),
@@ -37,11 +33,8 @@ def run(simulation, images):
     chain, longer = simulation.chain(100, 500), simulation.chain(500, 2500, stream=1)
     rivals = {**_epsilon_method(chain), L2: classical.empirical_l2}
     small, large = sources(ROWS), sources(10 * ROWS)
-    scores = {}
-    for source in small:
-        options = {"depth": DEPTHS[source.name], "space": SPACE}
-        ours = {prior: partial(log_bayes_factor, prior, **options) for prior in PRIORS}
-        scores |= simulation.scores([source], ours | rivals, REPLICATES, batch=10)
+    ours = {prior: partial(log_bayes_factor, prior, **OPTIONS) for prior in PRIORS}
+    scores = simulation.scores(small, ours | rivals, REPLICATES, batch=10)
     scores |= simulation.scores(large, rivals, REPLICATES, batch=15)
     rerun = simulation.scores(large, _epsilon_method(longer), CHECKED_REPLICATES, batch=15)
 
