@@ -112,6 +112,12 @@ def test_dp_mixture_tells_equal_clusters_from_distant_ones_in_any_units():
     assert apart < 0.05
 
 
+def test_dp_mixture_gives_a_row_to_one_atom_where_the_running_sum_dips():
+    running = np.array([[0.2], [0.5], [np.nextafter(0.5, 0)], [1.0]])
+    counts = np.diff(dp_mixture.at_or_past_pick(running, 0.5)[:, 0], prepend=0)
+    assert sorted(counts) == [0, 0, 0, 1]
+
+
 def test_area_and_power_of_a_normal_shift():
     scores = np.random.default_rng(0).normal([[0], [1]], size=(2, 20_000))
     assert roc.area(scores).value == pytest.approx(stats.norm.cdf(0.5**0.5), abs=0.01)

@@ -37,6 +37,16 @@ def standard_mean_epsilon(rows, burn_in, draws, rng):
     return total / draws
 
 
+def at_or_past_pick(running, threshold):
+    """Ones from each row's pick on, with atoms along the last axis but one.
+
+    A running sum from a matrix product can dip by rounding. Compared directly, it would give
+    a row to two atoms and take it from a third.
+    """
+    pick = (running < threshold).sum(axis=-2, keepdims=True, dtype=np.int8)
+    return (np.arange(running.shape[-2], dtype=np.int8)[:, None] >= pick).astype(np.float32)
+
+
 def _t(matrices):
     return matrices.swapaxes(-1, -2)
 
@@ -123,7 +133,7 @@ class _Chain:
             self.sets, 2, -1, self.n
         )
         uniform = 1 - self.rng.random((self.sets, 2, 1, self.n), np.float32)
-        reached = (running >= uniform * running[:, :, -1:]).astype(np.float32)
+        reached = at_or_past_pick(running, uniform * running[:, :, -1:])
         totals = np.diff(reached @ self.rows, axis=2, prepend=0)
         common, own = totals[:, :, :ATOMS], totals[:, :, ATOMS:]
         totals = np.concatenate([common.sum(axis=1), own[:, 0], own[:, 1]], axis=1)
