@@ -136,7 +136,7 @@ def test_under_a_cap_on_memory_a_large_job_raises_and_the_interpreter_lives(larg
         import resource
         x, y = rng.random((2, 500, 1))
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_AS, (used + 600_000_000,) * 2)
+        resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000,) * 2)
         try:
             {large}
         except MemoryError:
