@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::sync::Arc;
 
 use coopt::{
-    Assignment, Bins, Control, Grid, LANES, Leaf, Model, Permuter, Problem, Recursion, Rising,
+    Assignment, Bins, Control, Grid, LANES, Leaf, Model, Permuter, Problem, Recursion, Rising, Shuffles,
     Rows, Rule, bin_by_edges, bin_by_halving, fold_log_sum,
 };
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
@@ -83,10 +83,13 @@ fn lattices(criterion: &mut Criterion) {
         group.bench_function(name, |b| b.iter(|| problem.solve(None, &control).unwrap()));
     }
     let labels = (Assignment::Given, Leaf::Labels { background: 0.5, pseudo_counts: vec![5.0; 2] });
-    let permuter = Permuter::new(problem(5, 2000, 6, vec![labels; 4]), &control).unwrap();
+    let problem = problem(5, 2000, 6, vec![labels; 4]);
+    let pool = Arc::new(problem.rows.pooled(&control).unwrap());
+    let shuffles = Shuffles::new(&pool, &[1000; 2], 0..4 * LANES, 0, &control).unwrap();
+    let permuter = Permuter::new(problem, pool, &control).unwrap();
     group.throughput(Throughput::Elements(4 * LANES as u64));
     group.bench_function("permutations", |b| {
-        b.iter(|| permuter.statistics(0..4, 0, &control).unwrap())
+        b.iter(|| permuter.statistics(&shuffles, &control).unwrap())
     });
 }
 

@@ -26,6 +26,6 @@ pub use lattice::{Cost, costs};
 pub use math::{Rising, fold_log_sum, instruction_set};
 pub use memory::available_memory;
 pub use model::{Assignment, Leaf, Model, Recursion};
-pub use permutation::{LANES, Permuter};
+pub use permutation::{LANES, Permuter, Shuffles};
 pub use posterior::{Draw, Forest, Grid, NodeReport, Path, Posterior, Problem, Step, Tables};
 pub use space::{Bins, Rows, Rule, Scheme, bin_by_edges, bin_by_halving, roundest_between};

@@ -98,7 +98,7 @@ def parts(found):
         "prior draw": coopt.sample_prior(1, space=[coopt.Interval(0, 1)], rng=0)[0][0],
         "node": posterior.node([(0, 1)]),
         "significance": posterior.permutation_test(n_resamples=19, stop_early=False, rng=0),
-        "spaces": [coopt.Interval(0, 1), coopt.Categories("a b".split()), coopt.Ordinal([1, 2])],
+        "spaces": [coopt.Interval(0, 1), coopt.Categories(["a", "b"]), coopt.Ordinal([1, 2])],
         "quantiles": coopt.Quantiles(),
         "priors": [coopt.priors.paper(rho=0.3, selector=[1, 2]), coopt.priors.adaptive()],
     }

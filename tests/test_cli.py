@@ -72,7 +72,10 @@ def test_json_is_the_librarys_result(run, samples, argv):
 
 
 def test_the_manual_has_every_flag_and_key(run, samples):
-    manual = (Path(__file__).parents[1] / "docs" / "command.md").read_text(encoding="utf-8")
+    manual = "".join(
+        (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
+        for page in ("command.md", "files.md")
+    )
     result = json.loads(run(*BOTH, "--json")[1])
     flags = [word for word in run("compare", "-h")[1].split() if word.strip("-").isalpha()]
     for name in [*result, *result["regions"][0], *(f for f in flags if f.startswith("--"))]:

@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import coopt
-from coopt._engine import partitioned
+from coopt._trees import partitioned
 
 pytestmark = pytest.mark.xdist_group("dask")
 UNIT = coopt.Interval(0, 1)
@@ -92,7 +92,7 @@ def test_a_worker_killed_during_permutations_changes_nothing(client, rng, tmp_pa
     class Fatal:
         def submit(self, function, *arguments):
             submitted.append(function.__name__)
-            fatal = submitted.count("_permuted_elsewhere") == 3
+            fatal = submitted.count("_resampled_elsewhere") == 3
 
             def task():
                 if fatal:

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from dataclasses import astuple
 from pathlib import Path
 
 import mpmath
@@ -14,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import coopt
-from coopt._engine.prior import COMPONENTS
-from coopt._space.adaptive import FEW_VALUES, SCHEMES
+from coopt._binning.adaptive import FEW_VALUES, SCHEMES
+from coopt._trees.prior import COMPONENTS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is rounded")
 PEERS = json.loads((Path(__file__).parent / "peer_values.json").read_text())["cases"]
@@ -114,7 +115,7 @@ def adaptive_reference(table, labels, weights, depth, extra=()):
         list(zip(column, weights.tolist(), strict=True)) for column in zip(*rows, strict=True)
     ]
     grids = [
-        ([reference.Pooled(c, scheme, FEW_VALUES) for c in pooled], weight, depth)
+        ([reference.Pooled(c, astuple(scheme), FEW_VALUES) for c in pooled], weight, depth)
         for scheme, weight, _ in SCHEMES
     ]
     more = [(rows[row], sample, 1) for row, sample in extra]
@@ -142,7 +143,7 @@ def test_a_wide_table_counted_by_bit_sets_equals_the_reference(samples, values, 
     rows = [tuple(None if math.isnan(x) else x for x in row) for row in table.tolist()]
     pooled = [[(x, 1) for x in column] for column in zip(*rows, strict=True)]
     # On so few values all grids are one.
-    rules = [reference.Pooled(column, SCHEMES[0][0], FEW_VALUES) for column in pooled]
+    rules = [reference.Pooled(column, astuple(SCHEMES[0][0]), FEW_VALUES) for column in pooled]
     data = [(row, label, 1) for row, label in zip(rows, labels.tolist(), strict=True)]
     sizes = np.bincount(labels).tolist()
     assert posterior.log_bayes_factor == close(

@@ -12,7 +12,7 @@ from scenarios import case_control
 from sklearn.datasets import load_breast_cancer
 
 import coopt
-from coopt._results.sharpen import Sharpener
+from coopt._explain.sharpen import Sharpener
 
 both_priors = pytest.mark.parametrize(
     "prior", [coopt.priors.paper(max_depth=8), coopt.priors.adaptive()], ids=["paper", "adaptive"]
@@ -217,7 +217,7 @@ def test_regions_do_not_depend_on_the_blocks_in_which_rows_are_read(rng, monkeyp
     y[600:1200] = rng.normal([-1, 1], 0.3, (600, 2))
     weights = list(rng.integers(1, 3, (2, 20_000)))
     whole = coopt.compare(x, y, weights=weights, rng=0).to_dict()["regions"]
-    monkeypatch.setattr("coopt._results.sharpen.BLOCK", 1)
+    monkeypatch.setattr("coopt._explain.sharpen.BLOCK", 1)
     assert len(whole) > 1
     assert coopt.compare(x, y, weights=weights, rng=0).to_dict()["regions"] == whole
 

@@ -140,7 +140,7 @@ FRAME = pd.DataFrame({"a": [1.0, 2.0, 3.5], "g": ["x", "y", "x"]})
         (lambda: fit(FRAME[["a", "a"]], FRAME), "several columns named 'a'"),
         (lambda: fit(X, [[1, 2], [3]]), "differ in length"),
         (lambda: fit(np.ones((2, 2, 2)), Y), "3 dimensions"),
-        (lambda: fit("x.csv", "y.csv"), "must be an array, a list or a data frame, not str"),
+        (lambda: fit(object(), Y), "must be an array, a list or a data frame, not object"),
         (lambda: fit(np.array([1j]), [1.0]), "dtype complex128"),
         (lambda: fit([1.0, "oops"], [2.0]), "mixes text .*'oops'"),
         (lambda: fit([1.0, 2.0], ["a"]), "different types in different samples"),

@@ -14,7 +14,7 @@ from scenarios import case_control
 from scipy import stats
 
 import coopt
-from coopt._engine.prior import COMPONENTS
+from coopt._trees.prior import COMPONENTS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is rounded")
 UNIT = coopt.Interval(0, 1)
@@ -33,7 +33,7 @@ def test_lookahead_to_the_full_depth_is_the_exact_posterior(case):
 def test_lookahead_equals_the_reference_over_its_own_family_of_trees(case, horizon):
     """A node may split if it lies within the horizon of its last committed ancestor."""
     posterior, plain = case.fit(lookahead=horizon), case.reference()
-    committed = {path for (_, path), _ in posterior._fitted.steps or [((0, ()), None)]}
+    committed = {tuple(step["path"]) for step in posterior._fitted.steps or [{"path": ()}]}
 
     def values(cells, path, limit):
         depth = len(path)
@@ -120,7 +120,7 @@ def test_after_a_lookahead_the_statistic_has_all_tables_and_the_posterior_the_be
         np.log(0.8 * np.exp(trees) + 0.2 * sum(tables)), abs=1e-9
     )
     fitted, best = result.posterior._fitted, np.reshape(tables, (10, -1)).sum(axis=1).max()
-    bare = [(key, (*step[:4], (0, 0, [], 0))) for key, step in fitted.steps]
+    bare = [step | {"table_columns": []} for step in fitted.steps]
     deep_trees = np.exp(replace(fitted, steps=bare).log_bayes_factor)
     assert result.posterior.log_bayes_factor == pytest.approx(
         np.log((0.8 * deep_trees + 0.2 * best) / (0.8 + 0.2 / 10)), abs=1e-9
@@ -158,7 +158,7 @@ def test_slow_permutations_give_way_to_a_bound_of_one_percent(rng, monkeypatch):
     shifts = (coopt.compare(x, y + s, lookahead=2, rng=0) for s in np.arange(0.1, 0.6, 0.01))
     posterior = next(result for result in shifts if result.statistic > 5.5).posterior
     assert posterior.permutation_test(rng=0).method == "resampling"
-    monkeypatch.setattr("coopt._engine.testing.SLOW_NODES", 1)
+    monkeypatch.setattr("coopt._evidence.trees.SLOW_NODES", 1)
     test = posterior.permutation_test(rng=0)
     assert test.method == "bound"
     assert 0.001 < test.pvalue < 0.01
@@ -196,4 +196,4 @@ def test_an_executor_gives_the_local_answer(prior, rng):
             coopt.compare(x, y, executor=executor, **options).to_dict()
             == coopt.compare(x, y, **options).to_dict()
         )
-    assert executor.names == {"_grow_elsewhere", "_permuted_elsewhere"}
+    assert executor.names == {"_grow_elsewhere", "_resampled_elsewhere"}

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import coopt
-from coopt._report.files import write_whole
+from coopt._store.writing import write_whole
 
 NAMES = ["<b>x</b>", "$a_1$ 体重"]
 

@@ -17,7 +17,7 @@ from matplotlib.text import Text
 
 import coopt
 from coopt import plot
-from coopt._space.layout import Binned
+from coopt._binning.layout import Binned
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

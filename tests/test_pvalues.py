@@ -9,8 +9,8 @@ from scipy import stats
 from test_engine import adaptive_case, adaptive_reference
 
 import coopt
-from coopt import _core
-from coopt._engine import testing
+from coopt._evidence.shuffling import RowShuffling
+from coopt._evidence.trees import TreeStatistic, log_mean_ceiling
 from coopt._run import INLINE
 
 PRIORS = [coopt.priors.paper(max_depth=4), coopt.priors.adaptive()]
@@ -22,9 +22,9 @@ def relabellings(labels):
 
 
 def permuted(posterior, batches):
-    return np.array(
-        _core.Permuter(posterior._fitted.problem, INLINE).statistics(0, batches, 5, INLINE)
-    )
+    fitted = posterior._fitted
+    dealt = RowShuffling(fitted.model.rows, posterior.sizes, 5).draw(range(32 * batches), INLINE)
+    return np.array(TreeStatistic(fitted).of(dealt, INLINE))
 
 
 @pytest.mark.parametrize("labels", [(0, 0, 0, 1, 1, 1, 1), (0, 1, 1, 2, 2)])
@@ -59,7 +59,7 @@ def test_the_ceiling_behind_markovs_bound_holds_by_enumeration(prior, rng):
         for ones in itertools.combinations(range(12), 6)
     ]
     mean = np.mean(np.exp([fit.log_bayes_factor for fit in fits]))
-    ceiling = math.exp(testing._log_mean_ceiling(fits[0]._fitted))
+    ceiling = math.exp(log_mean_ceiling(fits[0]._fitted))
     assert mean <= ceiling <= mean * (10 if prior.name == "adaptive" else 1e5)
 
 
@@ -80,7 +80,7 @@ def test_the_adaptive_ceiling_is_tight_and_holds_at_many_rows(smaller):
         counts, 600, 200, smaller
     )
     mean = np.exp(logs).sum()
-    assert mean <= math.exp(testing._log_mean_ceiling(fits[0]._fitted)) < 8 * mean
+    assert mean <= math.exp(log_mean_ceiling(fits[0]._fitted)) < 8 * mean
 
 
 @both_priors

@@ -4,19 +4,21 @@
 Ma and Wong's coupling optional Pólya tree, and of its one-sample form.
 """
 
-from . import plot, priors
-from ._api import compare, fit, fit_density, sample_prior
+from . import _old_pickles, plot, priors
+from ._answers.comparison import Comparison
+from ._answers.density import DensityPosterior
+from ._answers.distances import Distances
+from ._answers.distribution import Distribution
+from ._answers.node import Node
+from ._answers.posterior import Posterior
+from ._answers.regions import Region, Regions
+from ._answers.tree import Tree
+from ._api import compare, fit, fit_density, load, sample_prior
+from ._binning.spaces import Categories, Cdf, Interval, Ordinal, Quantiles
 from ._core import __version__
-from ._engine.testing import Significance
-from ._results.comparison import Comparison
-from ._results.density import DensityPosterior
-from ._results.distances import Distances
-from ._results.distribution import Distribution
-from ._results.node import Node
-from ._results.posterior import Posterior
-from ._results.regions import Region, Regions
-from ._results.tree import Tree
-from ._space.types import Categories, Cdf, Interval, Ordinal, Quantiles
+from ._evidence.pvalue import Significance
+from ._read import read
+from ._store.records import _unpickle as _unpickle
 
 __all__ = [
     "Categories",
@@ -38,7 +40,11 @@ __all__ = [
     "compare",
     "fit",
     "fit_density",
+    "load",
     "plot",
     "priors",
+    "read",
     "sample_prior",
 ]
+
+_old_pickles.install()

@@ -1,30 +1,35 @@
 """The functions that users call."""
 
+import os
 from typing import Any, Literal
 
 from . import priors
-from ._checks import core_seed, generator, whole_number
-from ._engine.fitting import Request, fit_in_memory, fit_nothing
-from ._engine.model import Fitted
-from ._engine.partitioned import fit_partitioned, is_partitioned
-from ._engine.prior import PaperPrior, Prior
-from ._engine.testing import check_test_options
+from ._answers.comparison import Comparison
+from ._answers.density import DensityPosterior
+from ._answers.distribution import Distribution, draw_distributions
+from ._answers.posterior import Posterior
+from ._binning.spaces import Space
+from ._checks import core_seed, generator, probability, whole_number
+from ._evidence.pvalue import Resampling
+from ._input.roles import Roles
 from ._input.samples import MOST_SAMPLES
-from ._results.comparison import Comparison
-from ._results.density import DensityPosterior
-from ._results.distribution import Distribution, draw_distributions
-from ._results.posterior import Posterior
 from ._run import Runner
-from ._space.types import Space
+from ._sources import open_sources
+from ._store import records
+from ._trees.fitting import Request, checked_prior, fit_in_memory, fit_nothing, missing_policy
+from ._trees.model import Fitted
+from ._trees.partitioned import fit_partitioned, is_partitioned
+from ._trees.prior import PaperPrior, Prior
 from ._types import Seed
 
 _PAPER = priors.paper()
 
 
 def _fit(samples: tuple[Any, ...], request: Request, rng: Seed) -> Fitted:
+    samples, request.roles, request.notes = open_sources(samples, request.roles)
     if is_partitioned(samples):
         return fit_partitioned(samples, request, core_seed(rng))
-    return fit_in_memory(samples, request)
+    return fit_in_memory(request.read(samples), request)
 
 
 def _require_paper(prior: Prior | None, function: str) -> PaperPrior:
@@ -39,6 +44,9 @@ def _require_paper(prior: Prior | None, function: str) -> PaperPrior:
 def compare(
     *samples: Any,
     by: Any = None,
+    columns: Any = None,
+    exclude: Any = None,
+    level: float = 0.05,
     weights: Any = None,
     space: Space = None,
     prior: Prior | None = None,
@@ -57,8 +65,13 @@ def compare(
 
     Parameters
     ----------
-    *samples : arrays, lists or data frames
+    *samples : arrays, lists, data frames or paths
         Two samples or more, one mapping from names to samples, or one table with `by`.
+    columns, exclude : column name, or list of them, optional
+        The columns to compare, by default all, and those to leave out. ``*`` and ``?`` are
+        wildcards.
+    level : float
+        The samples are said to differ when the p-value is at or below this.
     prior : optional
         By default ``priors.adaptive()``, which may improve between releases.
     n_resamples : int
@@ -79,18 +92,27 @@ def compare(
     >>> result.pvalue < 0.001, next(iter(result.importance))
     (True, 1)
     """
-    check_test_options(n_resamples, stop_early)
+    Resampling(n_resamples, stop_early)
+    level, prior = probability("level", level), checked_prior(prior, priors.adaptive())
     random, runner = generator(rng), Runner(threads, progress, executor)
     cuts, permutations, draws = (core_seed(random) for _ in range(3))
-    prior = priors.adaptive() if prior is None else prior
+    nan_policy_used = missing_policy(nan_policy, prior)
+    roles = Roles(
+        by=by, weights=weights, columns=columns, exclude=exclude, nan_policy=nan_policy_used
+    )
     request = Request(
-        prior, runner, space, by, weights, None, nan_policy, lookahead, may_look_ahead=True
+        prior=prior,
+        runner=runner,
+        roles=roles,
+        space=space,
+        lookahead=lookahead,
+        may_look_ahead=True,
     )
     posterior = Posterior(_fit(samples, request, cuts))
     test = posterior.permutation_test(
         n_resamples=n_resamples, rng=permutations, stop_early=stop_early, executor=executor
     )
-    return Comparison(posterior, test, draws)
+    return Comparison(posterior, test, draws, level)
 
 
 def fit(
@@ -110,10 +132,11 @@ def fit(
 
     Parameters
     ----------
-    *samples : arrays, lists or data frames
+    *samples : arrays, lists, data frames or paths
         Two samples or more, one mapping from names to samples, or one table with `by`. Rows are
         observations, and a 1-D array is one column. Data frames (pandas, polars, pyarrow, Dask)
-        are matched by column name, and arrays by position.
+        are matched by column name, and arrays by position. A string or a path is a file, which
+        is read as the command reads it.
     by : column name or array, optional
         The sample of each row of the one table.
     weights : column name, array, or list with an array for each sample, optional
@@ -143,10 +166,9 @@ def fit(
     >>> round(posterior.coupling_probability, 3)
     0.269
     """
-    runner = Runner(threads, progress, executor)
-    request = Request(
-        _PAPER if prior is None else prior, runner, space, by, weights, None, nan_policy, lookahead
-    )
+    runner, prior = Runner(threads, progress, executor), checked_prior(prior, _PAPER)
+    roles = Roles(by=by, weights=weights, nan_policy=missing_policy(nan_policy, prior))
+    request = Request(prior=prior, runner=runner, roles=roles, space=space, lookahead=lookahead)
     return Posterior(_fit(samples, request, rng))
 
 
@@ -185,10 +207,19 @@ def fit_density(
     True
     """
     runner, prior = Runner(threads, progress, executor), _require_paper(prior, "fit_density")
+    roles = Roles(weights=weights, nan_policy=missing_policy(nan_policy, prior))
+    data, roles, notes = open_sources(({0: sample},), roles)
     request = Request(
-        prior, runner, space, None, weights, base, nan_policy, lookahead, least_samples=1
+        prior=prior,
+        runner=runner,
+        roles=roles,
+        space=space,
+        base=base,
+        lookahead=lookahead,
+        least_samples=1,
+        notes=notes,
     )
-    return DensityPosterior(fit_in_memory(({0: sample},), request))
+    return DensityPosterior(fit_in_memory(request.read(data), request))
 
 
 def sample_prior(
@@ -217,6 +248,21 @@ def sample_prior(
     >>> first.sample_rows(5, rng=0).shape
     (5, 1)
     """
-    request = Request(_require_paper(prior, "sample_prior"), Runner(), space, base=base)
+    request = Request(
+        prior=_require_paper(prior, "sample_prior"), runner=Runner(), space=space, base=base
+    )
     fitted = fit_nothing(whole_number("n_samples", n_samples, 1, MOST_SAMPLES), request)
     return draw_distributions(fitted, n, rng)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Opens a result that was written by its ``save``, in this release or an earlier one.
+
+    The file is plain data, and no code in it is run; see docs/storing.md.
+
+    Raises
+    ------
+    ValueError
+        If the file is cut short, damaged, too large, or from a later release.
+    """
+    return records.load(path, (Comparison, Posterior, DensityPosterior))

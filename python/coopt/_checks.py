@@ -29,6 +29,12 @@ def real_number(name: str, value: Any, least: float, most: float) -> float:
     return float(value)
 
 
+def probability(name: str, value: Any) -> float:
+    if not 0 < real_number(name, value, 0, 1) < 1:
+        raise ValueError(f"{name} must be above 0 and below 1, such as 0.05, not {value}.")
+    return float(value)
+
+
 def one_of(name: str, value: Any, *choices: Any) -> None:
     if not any(
         value is choice or (isinstance(value, str) and value == choice) for choice in choices

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, final
+from typing import Any, Protocol, TypeAlias, TypedDict, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ __all__ = [
     "Posterior",
     "Problem",
     "Rows",
+    "Shuffles",
     "__version__",
     "available_memory",
     "bin_by_edges",
@@ -20,12 +21,38 @@ __all__ = [
     "roundest_between",
 ]
 
-_Run: TypeAlias = tuple[int, Callable[[float], None] | None]
 _Floats: TypeAlias = NDArray[np.float64]
 _Path: TypeAlias = Sequence[tuple[int, int]]
 _Forest: TypeAlias = dict[str, NDArray[Any]]
-_Tables: TypeAlias = tuple[float, float, list[int], float]
-_Step: TypeAlias = tuple[list[int], list[float], int | None, list[tuple[int, list[float]]], _Tables]
+
+@type_check_only
+class _Run(Protocol):
+    @property
+    def threads(self) -> int: ...
+    @property
+    def report(self) -> Callable[[float], None] | None: ...
+
+@type_check_only
+class _Step(TypedDict):
+    grid: int
+    path: _Path
+    columns: Sequence[int]
+    terms: Sequence[float]
+    column: int | None
+    children: Sequence[int]
+    child_values: Sequence[Sequence[float]]
+    table_log_mean: float
+    table_log_best: float
+    table_columns: Sequence[int]
+    table_shapes: float
+
+@type_check_only
+class _Node(TypedDict):
+    runs: list[tuple[int, int]]
+    counts: list[int]
+    stop: list[float]
+    selection: list[dict[int, float]]
+    pseudo_counts: dict[int, list[list[list[float]]]]
 
 __version__: str
 LANES: int
@@ -47,13 +74,14 @@ class Rows:
         weights: NDArray[np.uint32] | None,
         samples: int,
     ) -> Self: ...
+    def pooled(self, run: _Run) -> Rows: ...
 
 @final
 class Grid:
-    def __new__(cls, recipes: Sequence[tuple[Any, ...]]) -> Self: ...
+    def __new__(cls, recipes: Sequence[object]) -> Self: ...
     def costs(
-        self, rows: int, samples: int, recursions: int, max_depth: int
-    ) -> list[tuple[float, float, float, float]]: ...
+        self, *, rows: int, samples: int, recursions: int, max_depth: int
+    ) -> dict[str, list[float]]: ...
     def order(self, column: int) -> list[int]: ...
     def finest_cells(self, column: int) -> list[tuple[int, float]]: ...
 
@@ -61,8 +89,8 @@ class Grid:
 class Problem:
     def __new__(
         cls,
-        grids: Sequence[tuple[Grid, float, int, int]],
-        recursions: Sequence[tuple[Any, ...]],
+        grids: Sequence[object],
+        recursions: Sequence[object],
         sizes: Sequence[int],
         rows: Rows,
         joint: _Floats | None,
@@ -74,7 +102,7 @@ class Problem:
         self, entries: NDArray[np.uint64], total_rows: int, run: _Run
     ) -> Posterior: ...
     def look(self, grid: int, path: _Path, run: _Run) -> _Step: ...
-    def assemble(self, steps: Sequence[tuple[tuple[int, _Path], _Step]]) -> Posterior: ...
+    def assemble(self, steps: Sequence[_Step]) -> Posterior: ...
 
 @final
 class Posterior:
@@ -82,15 +110,7 @@ class Posterior:
     def statistic(self) -> float: ...
     def likeliest_grid(self) -> int: ...
     def table_columns(self) -> list[int]: ...
-    def node(
-        self, path: _Path, run: _Run
-    ) -> tuple[
-        list[tuple[int, int]],
-        list[int],
-        list[float],
-        list[list[tuple[int, float]]],
-        list[tuple[int, list[list[list[float]]]]],
-    ]: ...
+    def node(self, path: _Path, run: _Run) -> _Node: ...
     def hmap(self, run: _Run) -> _Forest: ...
     def survey(self, floor: float, run: _Run) -> _Forest: ...
     def margins(self, run: _Run) -> _Forest: ...
@@ -99,6 +119,12 @@ class Posterior:
     def predict(self, points: Rows, sample: int, run: _Run) -> _Floats: ...
 
 @final
+class Shuffles:
+    def __new__(
+        cls, pool: Rows, sizes: Sequence[int], *, start: int, stop: int, seed: int, run: _Run
+    ) -> Self: ...
+
+@final
 class Permuter:
-    def __new__(cls, problem: Problem, run: _Run) -> Self: ...
-    def statistics(self, first: int, batches: int, seed: int, run: _Run) -> list[float]: ...
+    def __new__(cls, problem: Problem, pool: Rows, run: _Run) -> Self: ...
+    def statistics(self, shuffles: Shuffles, run: _Run) -> list[float]: ...

@@ -6,14 +6,20 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 from ._checks import one_of, whole_number
 
-# The core's threads, and who hears of its progress. With 0 threads it runs on the caller's.
-Run: TypeAlias = tuple[int, Callable[[float], None] | None]
-INLINE: Run = (0, None)
 
+class Run(NamedTuple):
+    """How one call of the core runs. With 0 threads it runs on the caller's."""
+
+    threads: int
+    # Hears the share that is done.
+    report: Callable[[float], None] | None = None
+
+
+INLINE = Run(0)
 QUIET_SECONDS = 2.0
 
 
@@ -78,7 +84,7 @@ class Runner:
 
     def plain(self, brief: bool = False) -> Run:
         """For work with no bar of its own. `brief` work is not worth handing to other threads."""
-        return INLINE if brief else (self.workers, None)
+        return INLINE if brief else Run(self.workers)
 
     @contextmanager
     def bar(self, title: str) -> Iterator[Callable[[float], None]]:
@@ -94,7 +100,7 @@ class Runner:
     @contextmanager
     def stage(self, title: str, brief: bool = False) -> Iterator[Run]:
         with self.bar(title) as report:
-            yield INLINE if brief else (self.workers, report)
+            yield INLINE if brief else Run(self.workers, report)
 
     def map(self, function: Callable[..., Any], tasks: list[tuple[Any, ...]]) -> Iterator[Any]:
         """Runs tasks on the executor, and yields their results in order."""

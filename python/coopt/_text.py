@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,11 @@ def printable(value: object) -> str:
 
 def column_label(name: object) -> str:
     return f"column {name}" if isinstance(name, int) else printable(name)
+
+
+def sample_labels(samples: Iterable[object]) -> list[str]:
+    """A bare number would read as a figure."""
+    return [f"sample {name}" if isinstance(name, Real) else printable(name) for name in samples]
 
 
 def number(value: Any, resolution: float = 0.0) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping as _Mapping
 from collections.abc import Sequence as _Sequence
 from typing import Any as _Any
 
-from ._engine import prior as _prior
+from ._trees import prior as _prior
 
 __all__ = ["adaptive", "paper"]
 

@@ -26,15 +26,15 @@ impl std::ops::AddAssign for Lanes {
 pub(super) struct ShortLanes(pub [u16; LANES]);
 
 /// Each row's counts by plane: one plane for every sample but the largest.
-pub(super) struct Labels {
-    pub planes: Vec<Lanes>,
+pub(super) struct Labels<'a> {
+    pub planes: &'a [Lanes],
     pub short: Option<Vec<ShortLanes>>,
     /// If asked for: the first plane's set of rows in each lane.
     pub sets: Vec<u64>,
 }
 
-impl Labels {
-    pub fn new(planes: Vec<Lanes>, sizes: &[u64], as_sets: bool) -> Result<Self> {
+impl<'a> Labels<'a> {
+    pub fn new(planes: &'a [Lanes], sizes: &[u64], as_sets: bool) -> Result<Self> {
         let fits = matches!(sizes, [smaller, _] if *smaller <= u16::MAX.into());
         let shortened = planes.iter().map(|lanes| ShortLanes(lanes.0.map(|count| count as u16)));
         let short = fits.then(|| collected(shortened)).transpose()?;

@@ -7,45 +7,40 @@ mod leaves;
 mod pooled;
 mod shuffle;
 
-use std::ops::Range;
 use std::sync::Arc;
 
+use crate::error::require;
 use crate::lattice::Lattice;
-use crate::memory::filled;
 use crate::{Control, Problem, Result, Rows};
 use counter::Counter;
 pub use lanes::LANES;
 use lanes::{Labels, Lanes};
 use leaves::Leaves;
 use pooled::{Pooled, Workspace};
-use shuffle::Deck;
+pub use shuffle::Shuffles;
+use shuffle::by_size;
 
 /// What all permutations of one problem share.
 pub struct Permuter {
     problem: Arc<Problem>,
     /// The distinct rows, without labels.
-    rows: Rows,
-    /// The samples from smallest to largest, so that their given order changes nothing.
+    rows: Arc<Rows>,
+    /// The samples from smallest to largest.
     order: Vec<usize>,
     /// For a model of labels, whose pooled counts no permutation changes.
     lanes: Option<(Leaves, Vec<Pooled>)>,
 }
 
 impl Permuter {
-    pub fn new(problem: Arc<Problem>, control: &Control) -> Result<Self> {
-        let (mut rows, sizes) = (problem.rows.pooled(control)?, &problem.model().sizes);
-        let held: u64 = (0..rows.len()).map(|row| u64::from(rows.weight(row))).sum();
-        crate::error::require(
-            held == sizes.iter().sum::<u64>() && sizes.len() > 1,
-            "permutations need all rows",
-        )?;
-        let mut order: Vec<_> = (0..sizes.len()).collect();
-        order.sort_by_key(|&sample| sizes[sample]);
+    /// `rows` are the problem's own, pooled.
+    pub fn new(problem: Arc<Problem>, rows: Arc<Rows>, control: &Control) -> Result<Self> {
+        let sizes = &problem.model().sizes;
+        let whole = rows.total_weight() == sizes.iter().sum::<u64>();
+        require(whole && sizes.len() > 1, "permutations need all rows")?;
+        problem.grids.iter().try_for_each(|grid| rows.check(&grid.rules))?;
+        let order = by_size(sizes);
         // One set holds a permutation of two samples, if no two rows are alike.
-        let as_sets = sizes.len() == 2 && held == rows.len() as u64;
-        if as_sets {
-            rows.weights = None;
-        }
+        let as_sets = sizes.len() == 2 && rows.weights.is_none();
         let mut lanes = None;
         if problem.model().labels_only() {
             let count = |grid| Lattice::count(problem.shapes(grid, control)?, &rows, control);
@@ -64,30 +59,24 @@ impl Permuter {
         Ok(Self { problem, rows, order, lanes })
     }
 
-    /// The log Bayes factor under each permutation of these batches of the seed's sequence.
-    /// A batch has `LANES` permutations in a model of labels, and one in any other.
-    pub fn statistics(
-        &self,
-        batches: Range<usize>,
-        seed: u64,
-        control: &Control,
-    ) -> Result<Vec<f64>> {
-        control.plan(batches.len());
-        let statistics = control.map(batches.collect(), |workspace, batch| {
-            let statistics = match &self.lanes {
-                Some((leaves, grids)) => {
-                    self.in_lanes(leaves, grids, (seed, batch), workspace, control)?
-                }
-                None => {
-                    let rows = self.relabelled(seed, batch)?;
-                    let [whole, split] = self.problem.solve(Some(&rows), control)?.log_evidence();
-                    vec![split - whole]
-                }
-            };
+    /// The log Bayes factor under each relabelling.
+    pub fn statistics(&self, shuffles: &Shuffles, control: &Control) -> Result<Vec<f64>> {
+        let cells = self.rows.len() * (self.order.len() - 1);
+        require(shuffles.batches.iter().all(|own| own.len() == cells), "shuffles of other rows")?;
+        let Some((leaves, grids)) = &self.lanes else {
+            return control.map_range(shuffles.len, |(): &mut (), shuffle| {
+                let rows = self.relabelled(shuffles, shuffle)?;
+                let [whole, split] = self.problem.solve(Some(&rows), control)?.log_evidence();
+                Ok(split - whole)
+            });
+        };
+        control.plan(shuffles.batches.len());
+        let statistics = control.map(shuffles.batches.iter().collect(), |workspace, labels| {
+            let statistics = self.in_lanes(leaves, grids, labels, workspace, control)?;
             control.advance(1);
             Ok(statistics)
         })?;
-        Ok(statistics.concat())
+        Ok(statistics.into_iter().flatten().take(shuffles.len).collect())
     }
 
     /// The sizes of the samples, in `order`.
@@ -95,15 +84,16 @@ impl Permuter {
         self.order.iter().map(|&sample| self.problem.model().sizes[sample]).collect()
     }
 
-    fn relabelled(&self, seed: u64, permutation: usize) -> Result<Rows> {
+    fn relabelled(&self, shuffles: &Shuffles, shuffle: usize) -> Result<Rows> {
         let (mut members, mut labels, mut weights) = (Vec::new(), Vec::new(), Vec::new());
-        let mut deck = Deck::new(self.sizes(), seed, permutation);
         for row in 0..self.rows.len() {
-            deck.deal(self.rows.weight(row), |place, count| {
+            let rest = self.rows.weight(row) - shuffles.counts(shuffle, row).sum::<u32>();
+            let counts = shuffles.counts(shuffle, row).chain([rest]);
+            for (count, &sample) in counts.zip(&self.order).filter(|(count, _)| *count > 0) {
                 members.push(row);
-                labels.push(self.order[place] as u16);
+                labels.push(sample as u16);
                 weights.push(count);
-            });
+            }
         }
         Ok(Rows {
             labels,
@@ -117,23 +107,10 @@ impl Permuter {
         &self,
         leaves: &Leaves,
         grids: &[Pooled],
-        (seed, batch): (u64, usize),
+        labels: &[Lanes],
         workspace: &mut Workspace,
         control: &Control,
     ) -> Result<Vec<f64>> {
-        // The largest sample's counts follow from the others'.
-        let planes = self.order.len() - 1;
-        let mut labels = filled(Lanes::default(), self.rows.len() * planes)?;
-        let mut decks: [_; LANES] =
-            std::array::from_fn(|lane| Deck::new(self.sizes(), seed, batch * LANES + lane));
-        for (row, labels) in labels.chunks_mut(planes).enumerate() {
-            control.check()?;
-            for (lane, deck) in decks.iter_mut().enumerate() {
-                deck.deal(self.rows.weight(row), |place, count| {
-                    labels[place.min(planes - 1)].0[lane] += count * u32::from(place < planes);
-                });
-            }
-        }
         let as_sets = grids.iter().any(|pooled| pooled.counter.has_sets());
         let labels = Labels::new(labels, &self.sizes(), as_sets)?;
         let (model, mut factors) =
@@ -209,17 +186,22 @@ mod tests {
         let control = Control::default();
         let mut paths = std::collections::HashSet::new();
         for seed in 0..40 {
-            let permuter = Permuter::new(random_problem(seed), &control).unwrap();
+            let problem = random_problem(seed);
+            let pool = Arc::new(problem.rows.pooled(&control).unwrap());
+            let shuffles =
+                Shuffles::new(&pool, &problem.model().sizes, LANES..2 * LANES, seed, &control)
+                    .unwrap();
+            let permuter = Permuter::new(problem, pool, &control).unwrap();
             let pooled = &permuter.lanes.as_ref().unwrap().1[0];
             paths.insert(("kept", pooled.keeps_terminal));
             paths.insert(("sets", pooled.counter.has_sets()));
             paths.insert(("covers", !pooled.counter.covers.is_empty()));
-            for (permutation, fast) in (LANES..)
-                .zip(permuter.statistics(1..2, seed, &control).unwrap())
+            for (permutation, fast) in (0..)
+                .zip(permuter.statistics(&shuffles, &control).unwrap())
                 .skip(seed as usize % 6)
                 .step_by(6)
             {
-                let rows = permuter.relabelled(seed, permutation).unwrap();
+                let rows = permuter.relabelled(&shuffles, permutation).unwrap();
                 let (grids, model) = (&permuter.problem.grids, permuter.problem.model());
                 let problem =
                     Arc::new(Problem::new(grids.clone(), model.clone(), rows.into()).unwrap());

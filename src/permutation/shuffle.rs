@@ -1,28 +1,88 @@
 //! Uniform random relabelling of weighted rows.
 
+use std::ops::Range;
+
 use rand::RngExt;
 use rand_distr::{Distribution, Hypergeometric};
 
+use super::lanes::{LANES, Lanes};
 use crate::control::{Random, stream};
+use crate::error::require;
+use crate::memory::filled;
+use crate::{Control, Result, Rows};
 
 /// Heavier rows draw their labels in bulk.
 const DEALT_SINGLY: u32 = 24;
 
+/// The samples from smallest to largest, so that their given order changes nothing.
+pub(super) fn by_size(sizes: &[u64]) -> Vec<usize> {
+    let mut order: Vec<_> = (0..sizes.len()).collect();
+    order.sort_by_key(|&sample| sizes[sample]);
+    order
+}
+
+/// A run of one seed's sequence of relabellings. It knows nothing of any statistic.
+pub struct Shuffles {
+    /// For each `LANES` of them, the counts by row and plane. There is a plane for each sample
+    /// but the largest, in the order of `by_size`.
+    pub(super) batches: Vec<Vec<Lanes>>,
+    pub(super) planes: usize,
+    pub(super) len: usize,
+}
+
+impl Shuffles {
+    /// Deals the rows of `pool` to samples of these sizes.
+    pub fn new(
+        pool: &Rows,
+        sizes: &[u64],
+        numbers: Range<usize>,
+        seed: u64,
+        control: &Control,
+    ) -> Result<Self> {
+        let whole = pool.total_weight() == sizes.iter().sum::<u64>();
+        require(whole && sizes.len() > 1, "permutations need all rows")?;
+        let sizes: Vec<_> = by_size(sizes).into_iter().map(|sample| sizes[sample]).collect();
+        let planes = sizes.len() - 1;
+        let firsts = numbers.clone().step_by(LANES).collect();
+        let batches = control.map(firsts, |(): &mut (), first| {
+            let mut labels = filled(Lanes::default(), pool.len() * planes)?;
+            let mut decks: [_; LANES] =
+                std::array::from_fn(|lane| Deck::new(sizes.clone(), seed, first + lane));
+            for (row, labels) in labels.chunks_mut(planes).enumerate() {
+                control.check()?;
+                for (lane, deck) in decks.iter_mut().enumerate() {
+                    deck.deal(pool.weight(row), |place, count| {
+                        labels[place.min(planes - 1)].0[lane] += count * u32::from(place < planes);
+                    });
+                }
+            }
+            Ok(labels)
+        })?;
+        Ok(Self { batches, planes, len: numbers.len() })
+    }
+
+    /// A row's counts in one relabelling, by plane.
+    pub(super) fn counts(&self, shuffle: usize, row: usize) -> impl Iterator<Item = u32> {
+        let planes = &self.batches[shuffle / LANES][row * self.planes..][..self.planes];
+        planes.iter().map(move |lanes| lanes.0[shuffle % LANES])
+    }
+}
+
 /// The labels of one permutation that are still to be dealt.
-pub(super) struct Deck {
+struct Deck {
     left: Vec<u64>,
     all: u64,
     random: Random,
 }
 
 impl Deck {
-    pub fn new(sizes: Vec<u64>, seed: u64, permutation: usize) -> Self {
+    fn new(sizes: Vec<u64>, seed: u64, permutation: usize) -> Self {
         Self { all: sizes.iter().sum(), left: sizes, random: stream(seed, permutation) }
     }
 
     /// Deals to a row of this weight, telling `receive` of a sample and a count.
     #[inline(always)]
-    pub fn deal(&mut self, weight: u32, mut receive: impl FnMut(usize, u32)) {
+    fn deal(&mut self, weight: u32, mut receive: impl FnMut(usize, u32)) {
         if weight <= DEALT_SINGLY {
             for _ in 0..weight {
                 let card = u64::from(self.random.random_range(0..self.all as u32));

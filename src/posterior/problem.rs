@@ -25,7 +25,7 @@ pub struct Problem {
     pub(crate) grids: Vec<Grid>,
     pub(crate) scorer: Arc<Scorer>,
     /// Empty when the rows were counted elsewhere.
-    pub(crate) rows: Arc<Rows>,
+    pub rows: Arc<Rows>,
     joint: Option<Arc<Vec<Vec<Vec<f64>>>>>,
 }
 

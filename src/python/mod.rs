@@ -1,6 +1,7 @@
 //! The module `coopt._core`. It converts and delegates; `_core.pyi` gives its types.
 
 mod arrays;
+mod permutation;
 mod posterior;
 mod problem;
 mod run;
@@ -30,9 +31,11 @@ mod core {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use super::permutation::{Permuter, Shuffles};
+    #[pymodule_export]
     use super::posterior::Posterior;
     #[pymodule_export]
-    use super::problem::{Permuter, Problem};
+    use super::problem::Problem;
     #[pymodule_export]
     use super::space::{Grid, Rows, bin_by_edges, bin_by_halving, roundest_between};
 

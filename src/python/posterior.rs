@@ -1,5 +1,7 @@
 //! Reading a posterior.
 
+use std::collections::{BTreeMap, HashMap};
+
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -24,8 +26,15 @@ fn arrays(py: Python<'_>, forest: Forest) -> PyResult<Bound<'_, PyDict>> {
     Ok(arrays)
 }
 
-type PlainReport =
-    (Vec<(u64, u64)>, Vec<u32>, Vec<f64>, Vec<Vec<(usize, f64)>>, Vec<(usize, Vec<Vec<Vec<f64>>>)>);
+/// See `NodeReport`.
+#[derive(IntoPyObject)]
+struct PlainReport {
+    runs: Vec<(u64, u64)>,
+    counts: Vec<u32>,
+    stop: Vec<f64>,
+    selection: Vec<HashMap<usize, f64>>,
+    pseudo_counts: BTreeMap<usize, Vec<Vec<Vec<f64>>>>,
+}
 
 #[pyclass(frozen, module = "coopt._core")]
 pub struct Posterior(pub crate::Posterior);
@@ -50,8 +59,13 @@ impl Posterior {
 
     fn node(&self, py: Python<'_>, path: Path, run: Run) -> PyResult<PlainReport> {
         let node = run.work(py, |control| self.0.node(&path, control))?;
-        let runs = node.runs.iter().map(|run| (run.start, run.end)).collect();
-        Ok((runs, node.counts, node.stop, node.selection, node.pseudo_counts))
+        Ok(PlainReport {
+            runs: node.runs.iter().map(|run| (run.start, run.end)).collect(),
+            counts: node.counts,
+            stop: node.stop,
+            selection: node.selection.into_iter().map(HashMap::from_iter).collect(),
+            pseudo_counts: node.pseudo_counts.into_iter().collect(),
+        })
     }
 
     fn hmap<'py>(&self, py: Python<'py>, run: Run) -> PyResult<Bound<'py, PyDict>> {

@@ -1,4 +1,4 @@
-//! Fitting and permuting.
+//! Fitting.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,15 +12,21 @@ use super::run::Run;
 use super::space::{Grid, Rows};
 use crate::{Assignment, Leaf, Model, Path, Step, Tables};
 
-/// As in `coopt._engine.model`.
 #[derive(FromPyObject)]
-struct Recursion(String, f64, Vec<f64>, Vec<f64>, Vec<f64>, f64);
+struct Recursion {
+    kind: String,
+    weight: f64,
+    stop: Vec<f64>,
+    selector: Vec<f64>,
+    pseudo_counts: Vec<f64>,
+    background: f64,
+}
 
 impl TryFrom<Recursion> for crate::Recursion {
     type Error = crate::Error;
 
     fn try_from(
-        Recursion(kind, weight, stop, selector, pseudo_counts, background): Recursion,
+        Recursion { kind, weight, stop, selector, pseudo_counts, background }: Recursion,
     ) -> crate::Result<Self> {
         let (assignment, leaf) = match (kind.as_str(), &pseudo_counts[..]) {
             ("base", &[alpha]) => (Assignment::Pooled(alpha), Leaf::Flat),
@@ -33,24 +39,46 @@ impl TryFrom<Recursion> for crate::Recursion {
     }
 }
 
-type PlainTables = (f64, f64, Vec<usize>, f64);
-type PlainStep = (Vec<usize>, Vec<f64>, Option<usize>, Vec<(u32, Vec<f64>)>, PlainTables);
+#[derive(FromPyObject)]
+struct GridPlan<'py> {
+    core: Bound<'py, Grid>,
+    weight: f64,
+    horizon: usize,
+    max_depth: usize,
+}
+
+/// A `Step` with its place and its `Tables`, as one dict.
+#[derive(FromPyObject, IntoPyObject)]
+#[pyo3(from_item_all)]
+struct PlacedStep {
+    grid: usize,
+    path: Path,
+    columns: Vec<usize>,
+    terms: Vec<f64>,
+    column: Option<usize>,
+    children: Vec<u32>,
+    child_values: Vec<Vec<f64>>,
+    table_log_mean: f64,
+    table_log_best: f64,
+    table_columns: Vec<usize>,
+    table_shapes: f64,
+}
 
 #[pyclass(frozen, module = "coopt._core")]
-pub struct Problem(Arc<crate::Problem>);
+pub struct Problem(pub Arc<crate::Problem>);
 
 #[pymethods]
 impl Problem {
     #[new]
     fn new(
-        grids: Vec<(PyRef<'_, Grid>, f64, usize, usize)>,
+        grids: Vec<GridPlan<'_>>,
         recursions: Vec<Recursion>,
         sizes: Vec<u64>,
         rows: &Rows,
         joint: Option<Slice<'_, f64>>,
     ) -> PyResult<Self> {
-        let grid = |(grid, weight, horizon, max_depth): (PyRef<'_, Grid>, _, _, _)| crate::Grid {
-            rules: grid.0.clone(),
+        let grid = |GridPlan { core, weight, horizon, max_depth }| crate::Grid {
+            rules: core.get().0.clone(),
             weight,
             horizon,
             max_depth,
@@ -94,51 +122,37 @@ impl Problem {
         run.work(py, |control| self.0.solve_counts(entries, total_rows, control)).map(Posterior)
     }
 
-    fn look(&self, py: Python<'_>, grid: usize, path: Path, run: Run) -> PyResult<PlainStep> {
+    fn look(&self, py: Python<'_>, grid: usize, path: Path, run: Run) -> PyResult<PlacedStep> {
         let step = run.work(py, |control| self.0.look(grid, &path, control))?;
-        let Tables { log_mean, log_best, best, shapes } = step.tables;
-        Ok((
-            step.columns,
-            step.terms,
-            step.column,
-            step.children,
-            (log_mean, log_best, best, shapes),
-        ))
+        let (children, child_values) = step.children.into_iter().unzip();
+        Ok(PlacedStep {
+            grid,
+            path,
+            columns: step.columns,
+            terms: step.terms,
+            column: step.column,
+            children,
+            child_values,
+            table_log_mean: step.tables.log_mean,
+            table_log_best: step.tables.log_best,
+            table_columns: step.tables.best,
+            table_shapes: step.tables.shapes,
+        })
     }
 
-    fn assemble(
-        &self,
-        py: Python<'_>,
-        steps: Vec<((usize, Path), PlainStep)>,
-    ) -> PyResult<Posterior> {
-        let step =
-            |(key, (columns, terms, column, children, (log_mean, log_best, best, shapes)))| {
-                let tables = Tables { log_mean, log_best, best, shapes };
-                (key, Step { columns, terms, column, children, tables })
+    fn assemble(&self, py: Python<'_>, steps: Vec<PlacedStep>) -> PyResult<Posterior> {
+        let keyed = |step: PlacedStep| {
+            let tables = Tables {
+                log_mean: step.table_log_mean,
+                log_best: step.table_log_best,
+                best: step.table_columns,
+                shapes: step.table_shapes,
             };
-        let steps: HashMap<_, _> = steps.into_iter().map(step).collect();
+            let PlacedStep { columns, terms, column, .. } = step;
+            let children = step.children.into_iter().zip(step.child_values).collect();
+            ((step.grid, step.path), Step { columns, terms, column, children, tables })
+        };
+        let steps: HashMap<_, _> = steps.into_iter().map(keyed).collect();
         Ok(Posterior(py.detach(|| self.0.assemble(steps))?))
-    }
-}
-
-#[pyclass(frozen, module = "coopt._core")]
-pub struct Permuter(crate::Permuter);
-
-#[pymethods]
-impl Permuter {
-    #[new]
-    fn new(py: Python<'_>, problem: &Problem, run: Run) -> PyResult<Self> {
-        run.work(py, |control| crate::Permuter::new(problem.0.clone(), control)).map(Self)
-    }
-
-    fn statistics(
-        &self,
-        py: Python<'_>,
-        first: usize,
-        batches: usize,
-        seed: u64,
-        run: Run,
-    ) -> PyResult<Vec<f64>> {
-        run.work(py, |control| self.0.statistics(first..first + batches, seed, control))
     }
 }

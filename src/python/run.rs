@@ -22,7 +22,10 @@ static IDLE: Mutex<Vec<(u32, usize, ThreadPool)>> = Mutex::new(Vec::new());
 /// The number of threads, and who is told the share that is done. With 0 threads the work is
 /// too brief to hand over, and runs on the calling thread.
 #[derive(FromPyObject)]
-pub struct Run(usize, Option<Py<PyAny>>);
+pub struct Run {
+    threads: usize,
+    report: Option<Py<PyAny>>,
+}
 
 impl Run {
     pub fn work<T: Send>(
@@ -31,10 +34,10 @@ impl Run {
         work: impl FnOnce(&Control) -> Result<T> + Send,
     ) -> PyResult<T> {
         let control = Control::default();
-        if self.0 == 0 {
+        if self.threads == 0 {
             return Ok(py.detach(|| work(&control))?);
         }
-        let pool = take_pool(self.0)?;
+        let pool = take_pool(self.threads)?;
         let outcome = py.detach(|| {
             pool.in_place_scope(|scope| {
                 let ((sender, receiver), control) = (channel(), &control);
@@ -53,7 +56,7 @@ impl Run {
             })
         });
         if let Ok(mut idle) = IDLE.lock() {
-            idle.push((std::process::id(), self.0, pool));
+            idle.push((std::process::id(), self.threads, pool));
         }
         outcome
     }
@@ -61,7 +64,7 @@ impl Run {
     fn watch(&self, control: &Control) -> PyResult<()> {
         let look = |py: Python<'_>| {
             py.check_signals()?;
-            self.1
+            self.report
                 .as_ref()
                 .map_or(Ok(()), |report| report.call1(py, (control.progress(),)).map(drop))
         };

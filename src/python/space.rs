@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use numpy::{PyArray1, PyReadwriteArray1};
+use pyo3::intern;
 use pyo3::prelude::*;
 
 use super::arrays::Slice;
@@ -107,33 +108,56 @@ impl Rows {
         let (labels, weights) = (copied(&labels)?, weights.as_ref().map(copied).transpose()?);
         Ok(Self(Arc::new(crate::Rows { columns, labels, weights, samples })))
     }
+
+    fn pooled(&self, py: Python<'_>, run: Run) -> PyResult<Self> {
+        Ok(Self(Arc::new(run.work(py, |control| self.0.pooled(control))?)))
+    }
 }
 
-/// Builds a rule from its recipe: a tuple whose first item says what the others are.
+#[derive(FromPyObject)]
+struct Cuts {
+    first: Vec<f64>,
+    tail: f64,
+    folded: bool,
+    by_value: bool,
+}
+
+#[derive(FromPyObject)]
+struct Pooled<'py> {
+    cuts: Cuts,
+    few: usize,
+    counts: Floats<'py>,
+    places: Floats<'py>,
+    has_missing: bool,
+    levels: usize,
+}
+
+/// Builds a rule from one of the recipes in `coopt._binning.recipes`.
 fn rule(recipe: &Bound<'_, PyAny>) -> PyResult<Rule> {
-    type Tag<'py> = Bound<'py, PyAny>;
-    recipe.py().check_signals()?;
-    Ok(match recipe.get_item(0)?.extract()? {
-        "halves" => Rule::halves(recipe.get_item(1)?.extract()?)?,
-        "unordered" => Rule::unordered(&recipe.extract::<(Tag, Floats)>()?.1),
-        "ordered" => {
-            let (_, masses, levels): (Tag, Floats, usize) = recipe.extract()?;
-            Rule::ordered(&masses, levels)
-        }
+    let py = recipe.py();
+    py.check_signals()?;
+    let levels = || recipe.getattr(intern!(py, "levels"))?.extract();
+    let masses = || recipe.getattr(intern!(py, "masses"))?.extract::<Floats>();
+    Ok(match recipe.getattr(intern!(py, "kind"))?.extract()? {
+        "halves" => Rule::halves(levels()?)?,
+        "unordered" => Rule::unordered(&masses()?),
+        "ordered" => Rule::ordered(&masses()?, levels()?),
         _ => {
-            let (_, (first, tail, folded, by_value), few, counts, values, missing, levels): (
-                Tag,
-                _,
-                _,
-                Floats,
-                Floats,
-                _,
-                _,
-            ) = recipe.extract()?;
+            let Pooled { cuts, few, counts, places, has_missing, levels } = recipe.extract()?;
+            let Cuts { first, tail, folded, by_value } = cuts;
             let scheme = Scheme { first, tail, folded, by_value, few };
-            scheme.rule(&counts, &values, missing, levels)
+            scheme.rule(&counts, &places, has_missing, levels)
         }
     })
+}
+
+/// A number for each depth.
+#[derive(IntoPyObject)]
+struct Costs {
+    shapes: Vec<f64>,
+    terminal_shapes: Vec<f64>,
+    nodes: Vec<f64>,
+    bytes: Vec<f64>,
 }
 
 #[pyclass(frozen, eq, module = "coopt._core")]
@@ -147,16 +171,16 @@ impl Grid {
         Ok(Self(recipes.iter().map(rule).collect::<PyResult<_>>()?))
     }
 
-    /// By depth: shapes, terminal shapes, nodes and bytes.
-    fn costs(
-        &self,
-        rows: usize,
-        samples: usize,
-        recursions: usize,
-        max_depth: usize,
-    ) -> Vec<(f64, f64, f64, f64)> {
-        let costs = crate::costs(&self.0, rows, samples, recursions, max_depth).into_iter();
-        costs.map(|cost| (cost.shapes, cost.terminal_shapes, cost.nodes, cost.bytes)).collect()
+    #[pyo3(signature = (*, rows, samples, recursions, max_depth))]
+    fn costs(&self, rows: usize, samples: usize, recursions: usize, max_depth: usize) -> Costs {
+        let costs = crate::costs(&self.0, rows, samples, recursions, max_depth);
+        let each = |field: fn(&crate::Cost) -> f64| costs.iter().map(field).collect();
+        Costs {
+            shapes: each(|cost| cost.shapes),
+            terminal_shapes: each(|cost| cost.terminal_shapes),
+            nodes: each(|cost| cost.nodes),
+            bytes: each(|cost| cost.bytes),
+        }
     }
 
     fn order(&self, column: usize) -> Vec<u32> {

@@ -65,6 +65,10 @@ impl Rows {
         self.weights.as_ref().map_or(1, |weights| weights[row])
     }
 
+    pub(crate) fn total_weight(&self) -> u64 {
+        (0..self.len()).map(|row| u64::from(self.weight(row))).sum()
+    }
+
     /// Checks what the rest of the core takes for granted.
     pub(crate) fn check(&self, rules: &[Rule]) -> Result<()> {
         let fits = |(bins, rule): (&Bins, &Rule)| {
@@ -102,7 +106,7 @@ impl Rows {
 
     /// The distinct rows in sorted order, as one sample, with weights. Whatever follows from
     /// them depends on neither the order of the rows nor their labels.
-    pub(crate) fn pooled(&self, control: &Control) -> Result<Self> {
+    pub fn pooled(&self, control: &Control) -> Result<Self> {
         let mut order = collected((0..self.len()).map(|row| (0u32, row as u32)))?;
         let mut runs = Vec::new();
         runs.extend((!self.is_empty()).then_some(0..self.len()));
@@ -131,7 +135,8 @@ impl Rows {
             weights[firsts.len() - 1] += self.weight(row as usize);
         }
         let labels = filled(0, firsts.len())?;
-        Ok(Self { labels, weights: Some(weights), samples: 1, ..self.select(&firsts)? })
+        let weights = weights.iter().any(|&weight| weight != 1).then_some(weights);
+        Ok(Self { labels, weights, samples: 1, ..self.select(&firsts)? })
     }
 }
 

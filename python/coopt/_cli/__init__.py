@@ -1,1 +1,1 @@
-"""The `coopt` command. Only `compare` imports anything beyond the base install."""
+"""The `coopt` command: a thin layer over the functions."""

@@ -5,8 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from .. import __version__
-
-DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+from .._files.options import checked_delimiter, checked_encoding
 
 EXAMPLES = """\
 examples:
@@ -38,23 +37,15 @@ def _probability(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be above 0 and at most 1, such as 0.01, not {text!r}")
 
 
-def _encoding(text: str) -> str:
-    try:
-        "a".encode(text)
-    except (LookupError, ValueError):
-        raise argparse.ArgumentTypeError(
-            f"must be a text encoding, such as cp1252 or shift_jis, not {text!r}"
-        ) from None
-    return text
+def _checked(check: Callable[[str], str]) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        try:
+            return check(text)
+        except ValueError as error:
+            # argparse names the flag itself.
+            raise argparse.ArgumentTypeError(str(error).partition(" ")[2]) from None
 
-
-def _delimiter(text: str) -> str:
-    mark = DELIMITER_NAMES.get(text, text)
-    if len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
-        raise argparse.ArgumentTypeError(
-            f"must be tab, space or one ASCII character other than a quote, not {text!r}"
-        )
-    return mark
+    return parse
 
 
 def _add_data(compare: argparse.ArgumentParser) -> None:
@@ -87,6 +78,13 @@ def _add_test(compare: argparse.ArgumentParser) -> None:
         default=999,
         help="the most permutations to run (default: 999)",
     )
+    add(
+        "--level",
+        metavar="P",
+        type=_probability,
+        default=0.05,
+        help="the samples differ if the p-value is at most P (default: 0.05)",
+    )
     add("--threads", metavar="N", type=_whole(1, 1024), help="threads to use (default: all cores)")
 
 
@@ -94,6 +92,7 @@ def _add_output(compare: argparse.ArgumentParser) -> None:
     add = compare.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
     add("--html", metavar="PATH", help="also write a report with figures")
+    add("--save", metavar="PATH", help="also store the result, for coopt.load")
     add(
         "--fail-below",
         metavar="P",
@@ -104,8 +103,18 @@ def _add_output(compare: argparse.ArgumentParser) -> None:
 
 def _add_reading(compare: argparse.ArgumentParser) -> None:
     add = compare.add_argument_group("reading files, where a message asks").add_argument
-    add("--encoding", metavar="NAME", type=_encoding, help="of text that is not UTF-8")
-    add("--delimiter", metavar="CHAR", type=_delimiter, help="between fields; also tab or space")
+    add(
+        "--encoding",
+        metavar="NAME",
+        type=_checked(checked_encoding),
+        help="of text that is not UTF-8",
+    )
+    add(
+        "--delimiter",
+        metavar="CHAR",
+        type=_checked(checked_delimiter),
+        help="between fields; also tab or space",
+    )
     add("--decimal", metavar="MARK", choices=(".", ","), help="the decimal mark: '.' or ','")
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="of dates such as 01/02/03")
     add("--header-row", metavar="N", type=_whole(0), help="the line of column names; 0 for none")

@@ -2,39 +2,40 @@
 
 import argparse
 import json
-from collections.abc import Iterable
+from dataclasses import fields, replace
 
 from .. import Comparison, compare
+from .._answers.views import summary_of
+from .._files.options import Files, Reading
+from .._show.text import comparison_text
 from .errors import Status, UserError
-from .output import check_report, show, tell, write_report
-from .samples import Input, load
+from .output import check_report, check_target, show, tell, write, write_report
 
 
-class _WithNotes(Comparison):
-    """A result with other notes, since the library does not know what the reader did."""
-
-    def __init__(self, result: Comparison, notes: Iterable[str]) -> None:
-        vars(self).update(vars(result))
-        self._shown_notes = tuple(notes)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self._shown_notes
-
-
-def _compare(samples: Input, arguments: argparse.Namespace) -> Comparison:
+def _compare(arguments: argparse.Namespace) -> Comparison:
+    reading = Reading(**{field.name: getattr(arguments, field.name) for field in fields(Reading)})
+    files = Files(arguments.files, reading)
+    notes = files.notes
     try:
-        return compare(
-            samples.data,
-            by=samples.by,
-            weights=samples.weights,
+        result = compare(
+            files,
+            by=arguments.by,
+            columns=arguments.columns,
+            exclude=arguments.exclude,
+            level=arguments.level,
+            weights=arguments.weights,
             nan_policy=arguments.nan_policy,
             n_resamples=arguments.resamples,
             rng=arguments.seed,
             threads=arguments.threads,
         )
+        notes = list(result.notes)
+        return result
     except (TypeError, ValueError) as error:
         raise UserError(error) from None
+    finally:
+        for note in dict.fromkeys(notes):
+            tell("note", note)
 
 
 def _status(result: Comparison, threshold: float | None) -> Status:
@@ -55,22 +56,15 @@ def _status(result: Comparison, threshold: float | None) -> Status:
 def run(arguments: argparse.Namespace) -> Status:
     if arguments.html is not None:
         check_report(arguments.html, arguments.files)
-    notes: list[str] = []
-    try:
-        samples = load(arguments, notes)
-    finally:
-        # What was done so far often explains an error.
-        notes = list(dict.fromkeys(notes))
-        for note in notes:
-            tell("note", note)
-    result = _compare(samples, arguments)
-    for note in result.notes:
-        tell("note", note)
-    whole = _WithNotes(result, [*notes, *result.notes])
+    if arguments.save is not None:
+        check_target("--save", arguments.save, arguments.files)
+    result = _compare(arguments)
     if arguments.html is not None:
-        write_report(whole, arguments.html)
+        write_report(result, arguments.html)
+    if arguments.save is not None:
+        write(result.save, arguments.save, "result")
     if arguments.json:
-        show(json.dumps(whole.to_dict(), indent=2, allow_nan=False))
+        show(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:
-        show(repr(_WithNotes(whole, ())))
+        show(comparison_text(replace(summary_of(result), notes=())))
     return _status(result, arguments.fail_below)

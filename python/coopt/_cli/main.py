@@ -4,8 +4,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._checks import optional
-from . import demo
+from . import compare, demo
 from .arguments import parse
 from .errors import Status, UserError
 from .output import tell
@@ -13,12 +12,7 @@ from .output import tell
 
 def _run(argv: Sequence[str]) -> Status:
     arguments = parse(argv)
-    if arguments.command == "demo":
-        return demo.run(arguments)
-    optional("polars", "cli")
-    from . import compare
-
-    return compare.run(arguments)
+    return demo.run(arguments) if arguments.command == "demo" else compare.run(arguments)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

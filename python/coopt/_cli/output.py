@@ -2,13 +2,13 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from .._answers.comparison import Comparison
 from .._checks import optional
-from .._results.comparison import Comparison
 from .._text import printable
 from .errors import UserError
 
@@ -42,21 +42,29 @@ def tell(kind: str, message: object) -> None:
             _write(sys.stderr, f"coopt: {kind}: {printable(message)}")
 
 
-def check_report(path: str, inputs: Iterable[str] = ()) -> None:
-    """Fails before the work is done, where it is plain that the report could not be written."""
+def check_target(flag: str, path: str, inputs: Iterable[str]) -> None:
+    """Fails before the work is done, where it is plain that a file could not be written."""
     target = Path(path)
     if target.is_dir():
-        raise UserError(f"Cannot write {path}: it is a folder. Give --html a file name.")
+        raise UserError(f"Cannot write {path}: it is a folder. Give {flag} a file name.")
     if not target.parent.is_dir():
         raise UserError(f"Cannot write {path}: there is no folder {target.parent}.")
     if target.exists() and any(os.path.exists(own) and target.samefile(own) for own in inputs):
-        raise UserError(f"--html would overwrite the input {path}. Give it another name.")
+        raise UserError(f"{flag} would overwrite the input {path}. Give it another name.")
+
+
+def check_report(path: str, inputs: Iterable[str] = ()) -> None:
+    check_target("--html", path, inputs)
     optional("matplotlib", "plot")
 
 
-def write_report(result: Comparison, path: str) -> None:
+def write(writer: Callable[[str], object], path: str, what: str) -> None:
     try:
-        result.to_html(path)
+        writer(path)
     except OSError as error:
         raise UserError(f"Cannot write {path}: {error.strerror or error}.") from None
-    tell("note", f"Wrote the report to {path}.")
+    tell("note", f"Wrote the {what} to {path}.")
+
+
+def write_report(result: Comparison, path: str) -> None:
+    write(result.to_html, path, "report")

@@ -1,16 +1,16 @@
 """Several samples as one set of rows, with a label and a weight for each."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._checks import one_of
 from .._text import column_label, counted, listing, number
 from .._types import Array, Mask, Name
-from .columns import Column, at_common_precision, pool
+from .column import Column, at_common_precision, pool
+from .roles import Roles, names_a_column
 from .tables import Table, read_column, read_table
 
 MANY_SAMPLES = 100
@@ -30,6 +30,8 @@ class Samples:
     notes: list[str] = field(default_factory=list)
     # How many rows were dropped, by reason.
     left_out: Counter[str] = field(default_factory=Counter)
+    # The columns in their own order, with those that the user left out.
+    given: tuple[Name, ...] = ()
 
     def column(self, name: Name) -> Column:
         column = pool(self.parts[name], name)
@@ -59,17 +61,18 @@ class Samples:
         self.weights = None if self.weights is None else self.weights[rows]
 
 
-def read_samples(data: tuple[Any, ...], by: Any, weights: Any, nan_policy: str) -> Samples:
+def read_samples(data: tuple[Any, ...], roles: Roles) -> Samples:
     """Reads the samples. Call `check_sizes` once all rows are in."""
-    one_of("nan_policy", nan_policy, "keep", "omit", "raise")
+    by, nan_policy = roles.by, roles.nan_policy
     names, data = split_names(data, by)
     tables = [
         read_table(table, f"sample {name!r}") for name, table in zip(names, data, strict=True)
     ]
-    tables, counts = _take_weights(tables, weights)
+    before = tables[0].columns
+    tables, counts = _take_weights(tables, roles.weights)
     if by is None:
         labels = np.repeat(np.arange(len(tables), dtype=np.uint16), list(map(len, tables)))
-        samples = _matched(tables, names, labels)
+        samples = _matched(tables, names, labels, roles, before)
         samples.weights = counts
     else:
         table, groups = _take_column(tables[0], by, "by")
@@ -78,7 +81,7 @@ def read_samples(data: tuple[Any, ...], by: Any, weights: Any, nan_policy: str) 
         _check_number(int(seen.sum()))
         names = tuple(level for level, used in zip(groups.levels, seen, strict=True) if used)
         labels = np.append(np.cumsum(seen) - 1, 0).astype(np.uint16)[groups.values]
-        samples = _matched([table], names, labels)
+        samples = _matched([table], names, labels, roles, before)
         samples.weights = counts
         if nan_policy == "raise" and groups.has_missing():
             raise ValueError("by has missing labels. Drop those rows, or pass nan_policy='omit'.")
@@ -137,12 +140,6 @@ def check_sizes(names: tuple[Name, ...], sizes: tuple[int, ...], least: int) -> 
         raise ValueError(f"The rows, with their weights, must number at most {MOST_ROWS:,}.")
 
 
-def names_a_column(argument: Any) -> bool:
-    return (isinstance(argument, Hashable) and not hasattr(argument, "__len__")) or isinstance(
-        argument, str
-    )
-
-
 def _take_column(table: Table, argument: Any, what: str) -> tuple[Table, Column]:
     """The column that `argument` names, taken out of the table, or the one that it is."""
     if not names_a_column(argument):
@@ -161,8 +158,7 @@ def _take_column(table: Table, argument: Any, what: str) -> tuple[Table, Column]
             f"{what}={argument!r} is not a column. "
             f"Choose from {listing(map(repr, table.columns), 12)}."
         )
-    rest = {name: column for name, column in table.columns.items() if name != argument}
-    return Table(rest, table.named), table.columns[argument]
+    return table.without(argument), table.columns[argument]
 
 
 def _take_weights(tables: list[Table], weights: Any) -> tuple[list[Table], Array | None]:
@@ -194,33 +190,39 @@ def _take_weights(tables: list[Table], weights: Any) -> tuple[list[Table], Array
     return [table for table, _ in taken], counts.astype(np.uint32)
 
 
-def _matched(tables: list[Table], names: tuple[Name, ...], labels: Array) -> Samples:
+def _matched(
+    tables: list[Table], names: tuple[Name, ...], labels: Array, roles: Roles, known: Iterable[Name]
+) -> Samples:
     """Matches columns by name among data frames, and by position with the rest."""
     model = next((table for table in tables if table.named), tables[0])
-    order, notes = list(model.columns), []
-    lone_title = len(order) == 1 and not model.named and len({t.title for t in tables}) == 1
+    given, notes = list(model.columns), []
+    lone_title = len(given) == 1 and not model.named and len({t.title for t in tables}) == 1
     if lone_title and model.title is not None:
-        order = [model.title]
+        given = [model.title]
+    every = list(dict.fromkeys([*given, *(n for t in tables if t.named for n in t.columns)]))
+    order = roles.chosen(every, [name for name in known if name not in tables[0].columns])
     parts: dict[Name, list[Column]] = {name: [] for name in order}
     for place, table in enumerate(tables):
-        if not len(table) and len(table.columns) != len(order):
+        if not len(table) and len(table.columns) != len(given):
             check_sizes((names[place],), (0,), 1)
-        if table.named and (lone := set(table.columns) ^ set(order)):
+        if table.named and any(name not in table.columns for name in order):
+            lone = [n for n in order if any(t.named and n not in t.columns for t in tables)]
             raise ValueError(
                 f"The samples have different columns: {listing(sorted(map(column_label, lone)))} "
-                "not in all of them. Select the same columns from each."
+                "not in all of them. Select the same columns from each, or pass exclude=."
             )
-        if len(table.columns) != len(order):
+        if not table.named and (len(table.columns) != len(given) or not {*order} <= {*given}):
             raise ValueError(
                 f"Sample {names[place]!r} has {counted(len(table.columns), 'column')}, and another "
-                f"has {len(order)}. Give all the same columns, with one row for each observation."
+                f"has {len(every)}. Give all the same columns, with one row for each observation."
             )
-        if model.named and not table.named and len(order) > 1:
+        if model.named and not table.named and len(given) > 1:
             notes.append(
                 f"Sample {names[place]!r} has no column names, and was matched by position."
             )
-        for name, own in zip(order, order if table.named else table.columns, strict=True):
-            parts[name].append(table.columns[own])
+        own = {} if table.named else dict(zip(given, table.columns, strict=True))
+        for name in order:
+            parts[name].append(table.columns[own.get(name, name)])
     if not order:
         raise ValueError("The data has no columns to compare. Pass at least one.")
     common = {name: alike for name in order if (alike := at_common_precision(parts[name]))}
@@ -229,4 +231,4 @@ def _matched(tables: list[Table], names: tuple[Name, ...], labels: Array) -> Sam
             "Compared at the lowest precision that any sample stores them in: "
             f"{listing(map(column_label, common))}."
         )
-    return Samples(parts | common, names, labels, notes=notes)
+    return Samples(parts | common, names, labels, notes=notes, given=tuple(given))

@@ -1,0 +1,150 @@
+"""The space of the adaptive prior: several grids of label-blind cuts on one set of bins."""
+
+import numpy as np
+
+from .._input.column import Column
+from .._input.samples import Samples
+from .._run import INLINE, Runner
+from .._text import column_label, listing
+from .._types import Array, Floats, Name
+from .axes import Axis, LevelAxis, bin_inside, check_complete
+from .inference import looks_like_dates, names_rows
+from .layout import BRIEF_ROWS, Binning, Proposal
+from .ranked import RankAxis, rank
+from .recipes import Cuts, Pooled, Recipe
+from .spaces import Categories, ColumnSpace, Interval, Ordinal
+from .stated_axis import build_axis
+
+# Each scheme, its prior probability, and the most nodes that it gets when no depth is given.
+# Every permutation visits them all, so the grids that only move a first cut stay shallow.
+SCHEMES = (
+    (Cuts((0.5,), 0.5), 0.2, 20_000),
+    (Cuts((0.2,), 0.2), 0.15, 20_000),
+    (Cuts((0.8,), 0.2), 0.15, 20_000),
+    (Cuts((0.5,), 0.5, by_value=True), 0.1, 20_000),
+    (Cuts((0.35,), 0.35), 0.1, 3000),
+    (Cuts((0.65,), 0.35), 0.1, 3000),
+    (Cuts((0.75,), 0.3, folded=True), 0.1, 3000),
+    (Cuts((0.88,), 0.3, folded=True), 0.1, 3000),
+)
+# Beyond this many columns, only the first four grids are built.
+MANY_COLUMNS = 200
+RESOLUTION = 1024
+# A column with this few values or levels is split into all of them at once. Many levels are
+# split so in the first grid, and in the others are ordered by how common they are.
+FEW_VALUES = 3
+FEW_LEVELS = 8
+MOST_LEVELS_AT_ONCE = 4096
+
+
+def adaptive_binning(
+    samples: Samples,
+    spaces: dict[Name, ColumnSpace],
+    keep_missing: bool,
+    max_depth: int | None,
+    runner: Runner,
+) -> Binning:
+    run = runner.plain(len(samples.labels) < BRIEF_ROWS)
+    used, bins, constant, identifiers, dates = [], [], [], [], []
+    with runner.bar("Ranking") as report:
+        for place, name in enumerate(samples.parts):
+            report(place / len(samples.parts))
+            column = samples.column(name)
+            if not keep_missing:
+                check_complete(column, name)
+            axis, counts, places = _axis(name, column, spaces.get(name), samples.weights)
+            if name not in spaces and len(counts) > FEW_LEVELS and looks_like_dates(axis):
+                dates.append(axis.label)
+            if np.count_nonzero(counts) + axis.has_missing < 2:
+                constant.append(axis.label)
+            elif name not in spaces and names_rows(axis, counts, len(samples.names)):
+                identifiers.append(axis.label)
+            else:
+                used.append((axis, counts, places))
+                bins.append(bin_inside(axis, column, run))
+    axes = tuple(axis for axis, _, _ in used)
+    notes = {
+        "Ignored as constant:": constant,
+        "Ignored as row identifiers:": identifiers,
+        "Read as text, with no order; convert to dates to compare them in time:": dates,
+        "Missing values count as a value of their own in": [a.label for a in axes if a.has_missing],
+    }
+    samples.notes += [f"{note} {listing(labels)}." for note, labels in notes.items() if labels]
+    levels = _levels(len(axes), max_depth)
+    schemes = SCHEMES[: 4 if len(axes) > MANY_COLUMNS else None]
+    grids: list[Proposal] = []
+    for scheme, weight, budget in schemes:
+        recipes: list[Recipe] = []
+        for axis, counts, places in used:
+            few = _split_at_once(axis, first_grid=not grids)
+            recipes.append(Pooled(scheme, few, counts, places, axis.has_missing, levels))
+        grids.append(Proposal(tuple(recipes), weight / sum(s[1] for s in schemes), budget))
+    return Binning.of(samples, axes, bins, grids)
+
+
+def _levels(columns: int, max_depth: int | None) -> int:
+    """How often one column may be split: about as often as any budget would allow."""
+    if max_depth is not None:
+        return min(max_depth, 12)
+    return 10 if columns <= 3 else 7 if columns <= 12 else 4 if columns <= MANY_COLUMNS else 2
+
+
+def _split_at_once(axis: Axis, first_grid: bool) -> int:
+    if isinstance(axis, LevelAxis) and not axis.ordered:
+        return MOST_LEVELS_AT_ONCE if first_grid else FEW_LEVELS
+    return FEW_VALUES
+
+
+def _axis(
+    name: Name, column: Column, space: ColumnSpace | None, weights: Array | None
+) -> tuple[Axis, Floats, Floats]:
+    """A column's axis, and for each bin its pooled rows and its place on a line."""
+    has_missing = column.has_missing()
+    if has_missing:
+        present = ~column.missing()
+        column, weights = column.take(present), None if weights is None else weights[present]
+    if not len(column):
+        return LevelAxis(name, 0, True, (), False), np.zeros(0), np.zeros(0)
+    if isinstance(space, Categories | Ordinal) or (space is None and column.kind == "category"):
+        return _level_axis(name, column.as_category(), space, weights, has_missing)
+    if column.kind == "category" and (numeric := column.as_number()) is not None:
+        column = numeric
+    if space is not None:
+        _check_stated_range(name, column, space)
+    ranks = rank(column.values, weights, RESOLUTION)
+    places = ranks.lowest
+    if places.dtype != np.float64:
+        places = places.astype(np.int64) if column.kind == "time" else places
+        places = (places.astype(object) - int(places[len(places) // 2])).astype(np.float64)
+    return (
+        RankAxis(name, len(places), has_missing, ranks, ranks.round_edges()),
+        ranks.counts,
+        places,
+    )
+
+
+def _level_axis(
+    name: Name, column: Column, space: ColumnSpace | None, weights: Array | None, has_missing: bool
+) -> tuple[Axis, Floats, Floats]:
+    rows = dict(zip(column.levels, np.bincount(column.values, weights), strict=False))
+    if isinstance(space, Ordinal):
+        levels = space.values
+    else:
+        levels = space.levels if isinstance(space, Categories) else column.levels
+        levels = tuple(level for level in levels if rows.get(level))
+        if len(levels) > FEW_LEVELS:
+            levels = tuple(sorted(levels, key=lambda level: -rows[level]))
+    axis = LevelAxis(name, len(levels), has_missing, levels, isinstance(space, Ordinal))
+    bin_inside(axis, column, INLINE)
+    counts = np.array([rows.get(level, 0) for level in levels], np.float64)
+    return axis, counts, np.arange(len(levels), dtype=np.float64)
+
+
+def _check_stated_range(name: Name, column: Column, space: ColumnSpace) -> None:
+    """The adaptive prior makes its own cuts, so a range only says what values are valid."""
+    if column.kind == "category":
+        raise TypeError(
+            f"{column_label(name)} holds text, so its space must be Categories or Ordinal."
+        )
+    if isinstance(space, Interval):
+        bin_inside(build_axis(name, space, None, 0, None)[0], column, INLINE)

@@ -1,0 +1,142 @@
+"""All axes of a model, and the rows in their bins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._input.column import Column
+from .._input.samples import Samples
+from .._input.tables import read_table
+from .._run import Runner
+from .._store.records import record
+from .._text import column_label, counted, listing
+from .._types import Array, Floats, Mask, Name, Runs
+from .axes import Axis
+from .joint import JointBase
+from .recipes import Recipe
+
+# For some axes, by their position, the bins that a region holds.
+Box: TypeAlias = dict[int, Runs]
+
+BRIEF_ROWS = 100_000
+
+
+@record("rows")
+@dataclass(frozen=True)
+class Binned:
+    bins: list[Array]
+    labels: Array
+    weights: Array | None
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def core(self, samples: int) -> _core.Rows:
+        return _core.Rows(self.bins, self.labels, self.weights, samples)
+
+
+def unlabelled(bins: list[Array], rows: int) -> Binned:
+    return Binned(bins, np.zeros(rows, np.uint16), None)
+
+
+@record("layout", pickled="shared")
+@dataclass(frozen=True)
+class Layout:
+    axes: tuple[Axis, ...]
+    # Every column that was given, ignored ones too, so that arrays can be matched by position.
+    given: tuple[Name, ...]
+    joint: JointBase | None = None
+    # Those of them that the user left out.
+    excluded: tuple[Name, ...] = ()
+
+    @property
+    def columns(self) -> tuple[Name, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    def read(self, data: Any, what: str, axes: Sequence[Axis]) -> tuple[list[Column], int]:
+        """The columns of new rows for these axes, and the number of rows."""
+        table = read_table(data, what)
+        if table.named and all(axis.name in table.columns for axis in axes):
+            return [table.columns[axis.name] for axis in axes], len(table)
+        if table.named and not all(isinstance(name, int) for name in self.given):
+            absent = listing(axis.label for axis in axes if axis.name not in table.columns)
+            raise ValueError(f"{what} lacks {absent}. Give it the columns that were fitted.")
+        if len(table.columns) == 1 and len(table) == len(self.given) > 1:
+            table = read_table([list(data)], what)
+        if len(table.columns) != len(self.given):
+            raise ValueError(
+                f"{what} has {counted(len(table.columns), 'column')}, but the data had "
+                f"{len(self.given)}: {listing(map(column_label, self.given))}. Give it the same."
+            )
+        columns = dict(zip(self.given, table.columns.values(), strict=True))
+        return [columns[axis.name] for axis in axes], len(table)
+
+    def bin(self, columns: list[Column], rows: int, runner: Runner) -> tuple[Binned, Mask]:
+        """New rows in bins, and which of them are inside the space."""
+        bins, inside = [], np.ones(rows, bool)
+        for axis, column in zip(self.axes, columns, strict=True):
+            places, outside = axis.bin(column, runner.plain(rows < BRIEF_ROWS))
+            bins.append(places)
+            inside &= True if outside is None else ~outside
+        return unlabelled(bins, rows), inside
+
+    def log_base(self, columns: list[Column], binned: Binned) -> Floats:
+        """The log density of the base measure, which means nothing outside the space."""
+        if self.joint is not None:
+            return self.joint.log_density(columns)
+        total = np.zeros(len(binned))
+        for axis, column, bins in zip(self.axes, columns, binned.bins, strict=True):
+            total += axis.log_base(column, bins)
+        return total
+
+    def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Array:
+        """One row from the base measure within each box, given by row and axis."""
+        if self.joint is not None:
+            return self.joint.draw(start, stop, rng)
+        columns = [axis.draw(start[:, j], stop[:, j], rng) for j, axis in enumerate(self.axes)]
+        numeric = all(column.dtype.kind in "fi" for column in columns)
+        rows = np.empty(start.shape, float if numeric else object)
+        for place, column in enumerate(columns):
+            rows[:, place] = column if numeric else list(column)
+        return rows
+
+    def describe(self, box: Box) -> str:
+        conditions = [self.axes[place].describe(runs) for place, runs in box.items()]
+        return " and ".join(conditions) or "everywhere"
+
+
+class Proposal(NamedTuple):
+    """A grid whose depth is still open."""
+
+    recipes: tuple[Recipe, ...]
+    weight: float = 1.0
+    # The most nodes that the adaptive prior gives it when no depth is given.
+    budget: float = 1.0
+
+
+@dataclass(frozen=True)
+class Binning:
+    """What a prior makes of the data's columns."""
+
+    layout: Layout
+    rows: Binned
+    grids: list[Proposal]
+    # The log density of all rows under the base measure, if there is one.
+    log_base: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        samples: Samples,
+        axes: Sequence[Axis],
+        bins: list[Array],
+        grids: list[Proposal],
+        joint: JointBase | None = None,
+    ) -> "Binning":
+        given = samples.given or tuple(samples.parts)
+        excluded = tuple(name for name in given if name not in samples.parts)
+        layout = Layout(tuple(axes), given, joint, excluded)
+        return cls(layout, Binned(bins, samples.labels, samples.weights), grids)

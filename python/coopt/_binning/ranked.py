@@ -1,0 +1,151 @@
+"""Axes whose bins follow the pooled rows, and never part tied values."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._input.column import Column, pool
+from .._run import INLINE, Run
+from .._store.records import record
+from .._text import number
+from .._types import Array, Floats, Mask, Runs
+from .axes import RangeAxis, draw_bins, empty_bins, in_runs
+
+TAIL_STEPS_PER_HALVING = 4
+
+
+@record("ranks")
+@dataclass(frozen=True)
+class Ranks:
+    """A column's values in bins of neighbours: the ends of each bin, and its weighted rows."""
+
+    lowest: Array
+    highest: Array
+    counts: Floats
+
+    def round_edges(self) -> Array:
+        """The plainest value that parts each bin from the one before, so that rules are short."""
+        below, above = self.highest[:-1], self.lowest[1:]
+        if above.dtype == np.float64:
+            return _core.roundest_between(below, above)
+        if above.dtype.kind in "Mm" and np.datetime_data(above.dtype)[0] not in "YM":
+            for unit in "us", "ms", "s", "m", "h", "D":
+                rounded = above.astype(f"{above.dtype.kind}8[{unit}]").astype(above.dtype)
+                above = np.where((below < rounded) & (rounded <= above), rounded, above)
+        return above
+
+
+@lru_cache(maxsize=8)
+def _ladder(rows: int, resolution: int) -> Array:
+    """Ranks at even steps, and at ever shorter ones toward both ends."""
+    steps = np.arange(TAIL_STEPS_PER_HALVING * rows.bit_length()) / TAIL_STEPS_PER_HALVING
+    tail = (16 * rows / resolution * 0.5**steps).astype(np.int64)
+    even = np.arange(resolution) * rows // resolution
+    return np.unique(np.clip(np.concatenate([even, tail, rows - 1 - tail]), 0, rows - 1))
+
+
+def rank(values: Array, weights: Array | None, resolution: int) -> Ranks:
+    """Bins values, none of them missing. With few rows, each distinct value has a bin."""
+    if weights is None:
+        ordered, rows = np.sort(values), len(values)
+    else:
+        order = np.argsort(values)
+        ordered, below = values[order], np.concatenate([[0], np.cumsum(weights[order], dtype=int)])
+        rows = int(below[-1])
+    if rows <= 2 * resolution:
+        starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
+    else:
+        ranks = _ladder(rows, resolution)
+        picks = ordered[ranks if weights is None else np.searchsorted(below, ranks, "right") - 1]
+        starts, stops = (np.searchsorted(ordered, picks, side) for side in ("left", "right"))
+        # A tied value gets a bin to itself, since it may be a sentinel or an inflated zero.
+        tied = (stops - starts if weights is None else below[stops] - below[starts]) > 1
+        starts = np.union1d(starts, stops[tied & (stops < len(ordered))])
+    stops = np.concatenate([starts[1:], [len(ordered)]])
+    counts = stops - starts if weights is None else below[stops] - below[starts]
+    return Ranks(ordered[starts], ordered[stops - 1], counts.astype(np.float64))
+
+
+@record("rank axis")
+@dataclass(frozen=True)
+class RankAxis(RangeAxis):
+    ranks: Ranks
+    # The lower end of each bin but the first.
+    edges: Array
+
+    def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
+        values, bins = self._comparable(column), empty_bins(len(column), self.bins + 1)
+        if values.dtype == self.edges.dtype == np.float64:
+            _core.bin_by_edges(values, self.edges, bins, run)
+        else:
+            present = ~column.missing()
+            edges, values = self.edges, values[present]
+            if values.dtype != edges.dtype and values.dtype.kind not in "Mm":
+                edges, values = edges.astype(object), values.astype(object)
+            bins.fill(self.size)
+            bins[present] = np.searchsorted(edges, values, "right") if present.any() else 0
+        if self.has_missing or bins.max(initial=0) < self.size:
+            return bins, None
+        outside = bins == self.size
+        bins[outside] = 0
+        return bins, outside
+
+    def _comparable(self, column: Column) -> Array:
+        if column.kind == "empty" or column.values.dtype == self.edges.dtype:
+            return column.values
+        timed = self.edges.dtype.kind in "Mm"
+        if timed and column.values.dtype.kind == self.edges.dtype.kind:
+            return column.values
+        if timed or (numeric := column.as_number()) is None:
+            raise self._wrong_type(column, "times" if timed else "numbers")
+        return pool([numeric], self.name).values
+
+    def edge(self, place: int) -> Any:
+        if place in (0, self.size):
+            return self.ranks.highest[-1] if place else self.ranks.lowest[0]
+        return self.edges[place - 1]
+
+    def meets(self, column: Column, runs: Runs) -> Mask:
+        bins, meets = RankAxis.bin(self, column, INLINE)[0], np.zeros(len(column), bool)
+        for run in runs:
+            lowest, highest = self.ranks.lowest[run[0]], self.ranks.highest[run[1] - 1]
+            meets |= (
+                self._comparable(column) == lowest if lowest == highest else in_runs(bins, (run,))
+            )
+        return meets
+
+    def describe_run(self, run: tuple[int, int]) -> str:
+        lowest, highest = self.ranks.lowest[run[0]], self.ranks.highest[run[1] - 1]
+        if lowest == highest:
+            return f"{self.label} = {number(lowest)}"
+        return super().describe_run(run)
+
+
+@record("quantile axis")
+@dataclass(frozen=True)
+class QuantileAxis(RankAxis):
+    """A rank axis on the pooled range, with a base measure that is flat within each bin."""
+
+    masses: Floats
+
+    def _ends(self) -> Floats:
+        return np.concatenate([self.ranks.lowest[:1], self.edges, self.ranks.highest[-1:]])
+
+    def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
+        values = self._comparable(column).astype(np.float64)
+        outside = ~((values >= self.edge(0)) & (values <= self.edge(self.size)))
+        return super().bin(column, run)[0], outside if outside.any() else None
+
+    def edge_text(self, place: int, run: tuple[int, int]) -> str:
+        gap = self.ranks.lowest[place] - self.ranks.highest[place - 1]
+        return number(self.edge(place), 10 * gap)
+
+    def log_base(self, column: Column, bins: Array) -> Floats:
+        return np.log(self.masses / np.diff(self._ends()))[bins]
+
+    def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Array:
+        bins, ends = draw_bins(self.masses, start, stop, rng), self._ends()
+        return rng.uniform(ends[bins], ends[bins + 1])

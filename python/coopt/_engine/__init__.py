@@ -1,1 +1,0 @@
-"""From bins and a prior to the core: planning, fitting and testing."""

@@ -1,0 +1,152 @@
+"""P-values: by resampling, stopped early when clearly null, or bounded when clearly not.
+
+A `Statistic` says how extreme a resample is, and a `Scheme` says which resamples there are.
+"""
+
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from .._checks import one_of, whole_number
+from .._run import Run, Runner
+from .._store.records import record
+
+# Besag and Clifford's rule stops once this many resamples have reached the statistic.
+ENOUGH = 25
+TASKS_PER_ROUND = 8
+
+
+@record("significance", pickled="alone")
+@dataclass(frozen=True)
+class Significance:
+    """A p-value, and how it was found.
+
+    Attributes
+    ----------
+    statistic : float
+        The log Bayes factor. After a lookahead, that of its first step; see docs/scale.md.
+    log_pvalue : float
+        The natural logarithm of `pvalue`, which cannot underflow.
+    method : str
+        ``"resampling"`` when all resamples were run; ``"stopped early"`` when enough of them had
+        reached the statistic; ``"bound"`` when the p-value is Markov's upper bound.
+    n_resamples : int
+        How many resamples were used.
+    """
+
+    statistic: float
+    log_pvalue: float
+    method: Literal["resampling", "stopped early", "bound"]
+    n_resamples: int
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value, which is never 0."""
+        if self.method == "bound":
+            return max(math.exp(self.log_pvalue), sys.float_info.min)
+        trials = self.n_resamples + (self.method == "resampling")
+        return round(math.exp(self.log_pvalue) * trials) / trials
+
+
+@dataclass(frozen=True)
+class Resampling:
+    n_resamples: int = 999
+    stop_early: bool = True
+
+    def __post_init__(self) -> None:
+        one_of("stop_early", self.stop_early, True, False)
+        object.__setattr__(self, "n_resamples", whole_number("n_resamples", self.n_resamples, 1))
+
+
+class Scheme(Protocol):
+    """A numbered sequence of resamples, under which the null hypothesis holds."""
+
+    @property
+    def title(self) -> str: ...
+    @property
+    def available(self) -> bool:
+        """False where the rows are not at hand, so that only a bound can be given."""
+
+    def draw(self, numbers: range, run: Run) -> Any: ...
+
+
+class Statistic(Protocol):
+    @property
+    def observed(self) -> float: ...
+    @property
+    def tie(self) -> float:
+        """How far rounding can part equal values."""
+
+    @property
+    def batch(self) -> int:
+        """This many resamples cost no more than one."""
+
+    @property
+    def settles_below(self) -> float:
+        """A bound under this is good enough, since resamples are slow."""
+
+    def log_bound(self) -> float:
+        """A ceiling on the logarithm of the exact p-value."""
+
+    def most_at_once(self, workers: int) -> int:
+        """The resamples that fit in memory."""
+
+    def of(self, resamples: Any, run: Run) -> Iterable[float]: ...
+
+
+def _values(statistic: Statistic, scheme: Scheme, numbers: range, run: Run) -> Iterator[float]:
+    most = statistic.most_at_once(run.threads)
+    for start in range(0, len(numbers), most):
+        yield from statistic.of(scheme.draw(numbers[start : start + most], run), run)
+
+
+def _resampled_elsewhere(
+    statistic: Statistic, scheme: Scheme, numbers: range, threads: int | None
+) -> list[float]:
+    return list(_values(statistic, scheme, numbers, Runner(threads).plain()))
+
+
+def _resampled(
+    statistic: Statistic, scheme: Scheme, planned: int, runner: Runner
+) -> Iterator[float]:
+    """The statistic of each resample, in rounds that grow so that little is wasted."""
+    done, batch, local = 0, statistic.batch, runner.executor is None
+    with runner.bar(scheme.title) as report:
+        run = Run(runner.workers, lambda _: report(done / planned))
+        while done < planned:
+            wanted = max(done // 2, 2 * ENOUGH) if local else max(done, TASKS_PER_ROUND * ENOUGH)
+            step = -(-wanted // (batch * runner.workers)) * batch * runner.workers
+            numbers = range(done, min(done + step, planned))
+            values: Iterable[float]
+            if local:
+                values = _values(statistic, scheme, numbers, run)
+            else:
+                each = int(np.ceil(step / batch / TASKS_PER_ROUND)) * batch
+                parts = (numbers[start : start + each] for start in range(0, len(numbers), each))
+                tasks = [(statistic, scheme, part, runner.threads) for part in parts]
+                values = (v for part in runner.map(_resampled_elsewhere, tasks) for v in part)
+            for value in values:
+                yield value
+                done += 1
+            report(done / planned)
+
+
+def significance(
+    statistic: Statistic, scheme: Scheme, options: Resampling, runner: Runner
+) -> Significance:
+    observed, planned = statistic.observed, options.n_resamples
+    if options.stop_early or not scheme.available:
+        bound = min(statistic.log_bound(), 0.0)
+        enough = math.log(max(1 / (planned + 1), statistic.settles_below))
+        if bound < enough or not scheme.available:
+            return Significance(observed, bound, "bound", 0)
+    reached, threshold = 0, observed - statistic.tie
+    for done, value in enumerate(_resampled(statistic, scheme, planned, runner), 1):
+        reached += bool(value >= threshold)
+        if options.stop_early and reached == ENOUGH:
+            return Significance(observed, math.log(reached / done), "stopped early", done)
+    return Significance(observed, math.log((reached + 1) / (planned + 1)), "resampling", planned)

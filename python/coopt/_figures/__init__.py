@@ -1,0 +1,1 @@
+"""Figures of plain summaries. matplotlib is imported only once something is drawn."""

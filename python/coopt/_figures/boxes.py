@@ -1,0 +1,105 @@
+"""Draws regions as numbered boxes, and words their key."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._show.summary import Scene
+from .._show.words import held_text
+from .canvas import SMALL, points, shorten
+from .choices import looks_of, richest
+from .colours import BLUE, INK, ORANGE, colour_of, diverging, ratio_bar, tint
+from .ruler import Ruler
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.transforms import Bbox
+
+# Pale enough for points of the same hue to show on it.
+STRENGTH = 0.3
+BADGE_POINTS = 17
+
+
+def draw_boxes(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> list[str]:
+    """Draws on axes whose limits are set, and returns the lines of the key."""
+    from matplotlib.patches import Rectangle
+    from matplotlib.transforms import Bbox
+
+    regions, paired = scene.regions, len(scene.labels) <= 2
+    shades = diverging((region.log_ratio for region in regions), STRENGTH)
+    transform = ax.transData if len(columns) == 2 else ax.get_xaxis_transform()
+    lines, dashed = [], False
+    # Numbers and filled boxes so far, in shares of the axes.
+    taken: list[Bbox] = []
+    for number, region in enumerate(regions, 1):
+        hidden = region.box.keys() - set(columns)
+        drawn = len(hidden) < len(region.box)
+        remark = "" if drawn else " (on other columns, not drawn)"
+        lines.append(
+            f"{number}. {shorten(region.rule, 200)}{remark}: {held_text(region, scene.labels)}"
+        )
+        if not drawn:
+            continue
+        dashed |= bool(hidden)
+        if paired:
+            edge = ORANGE if region.log_ratio > 0 else BLUE
+            face: Any = shades.to_rgba(np.array(region.log_ratio))
+        else:
+            edge = colour_of(richest(region), looks_of(scene))
+            face = tint(edge, STRENGTH / 2)
+        spans = [r.spans(region.box.get(j)) for j, r in zip(columns, rulers, strict=True)]
+        for x, y in itertools.product(spans[0], spans[1] if len(spans) == 2 else [(0.0, 1.0)]):
+            box = Rectangle(
+                (x[0], y[0]),
+                x[1] - x[0],
+                y[1] - y[0],
+                transform=transform,
+                # Unfilled where only some of the rows within the outline are in the region.
+                facecolor="none" if hidden else face,
+                edgecolor=edge,
+                # Dashes alternate, so that two regions with one outline both show.
+                linestyle=(4 * (number % 2), (4, 4)) if hidden else "-",
+                linewidth=1.0 if hidden else 1.3,
+                # Boxes can overlap where there are no rows, and the stronger is then on top.
+                zorder=1.5 if hidden else 1 / number,
+                gid=f"region-{number}",
+            )
+            ax.add_artist(box)
+            corners = (transform - ax.transAxes).transform(list(zip(x, y, strict=True)))
+            place = _free_place(ax, Bbox(corners), taken)
+            _badge(ax, number, edge, place)
+            taken += [place] if hidden else [place, Bbox(corners)]
+    if dashed:
+        lines.append("Dashed: the region also depends on a column that is not drawn.")
+    if paired and any(region.box.keys() <= set(columns) for region in regions):
+        if scene.alone:
+            ratio_bar(ax, shades, "observed rows", "expected")
+        else:
+            ratio_bar(ax, shades, f"share of {scene.labels[1]}", scene.labels[0])
+    return lines
+
+
+def _free_place(ax: Axes, box: Bbox, taken: list[Bbox]) -> Bbox:
+    """Room for a number in a box: at the upper left, or else further down or across."""
+    from matplotlib.transforms import Bbox
+
+    across, down = (BADGE_POINTS / length for length in points(ax))
+    (left, bottom), (right, top) = box.get_points()
+    xs = np.arange(left + 0.2 * across, right - across, across).tolist()
+    ys = np.arange(top - 1.2 * down, bottom, -1.05 * down).tolist()
+    # A box thinner than its number gets it on its middle.
+    corners = itertools.product(
+        xs or [(left + right - across) / 2], ys or [(bottom + top - down) / 2]
+    )
+    places = [Bbox.from_bounds(x, y, across, down) for x, y in corners]
+    return next((place for place in places if not place.count_overlaps(taken)), places[0])
+
+
+def _badge(ax: Axes, number: int, colour: str, place: Bbox) -> None:
+    x, y = place.get_points().mean(axis=0)
+    ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": colour}
+    style = {"ha": "center", "va": "center", "color": INK, "fontsize": SMALL, "bbox": ring}
+    ax.text(x, y, str(number), style, transform=ax.transAxes, zorder=4, in_layout=False)

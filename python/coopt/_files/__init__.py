@@ -1,0 +1,1 @@
+"""From a path to a table. Only this package needs polars."""

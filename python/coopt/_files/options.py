@@ -1,0 +1,78 @@
+"""What the user has settled about reading files. Importing this needs no extra."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._checks import one_of, whole_number
+from .._text import printable
+
+DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def checked_encoding(name: Any) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, TypeError, ValueError):
+        raise ValueError(
+            f"encoding must be a text encoding, such as cp1252 or shift_jis, not {name!r}"
+        ) from None
+    return str(name)
+
+
+def checked_delimiter(text: Any) -> str:
+    mark = DELIMITER_NAMES.get(text, text) if isinstance(text, str) else ""
+    if len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
+        raise ValueError(
+            f"delimiter must be tab, space or one ASCII character other than a quote, not {text!r}"
+        )
+    return mark
+
+
+def texts(value: Any) -> tuple[str, ...]:
+    """None, one value or several, as the command would be given them."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(map(str, value))
+    return () if value is None else (str(value),)
+
+
+@dataclass(kw_only=True)
+class Reading:
+    """None is worked out from the file. The fields are the options of `coopt.read`."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    header_row: int | None = None
+    # One for all files, or one for each.
+    sheet: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        def checked(check: Callable[[Any], Any], value: Any) -> Any:
+            return None if value is None else check(value)
+
+        one_of("decimal", self.decimal, None, ".", ",")
+        one_of("date_order", self.date_order, None, "dmy", "mdy", "ymd")
+        self.encoding = checked(checked_encoding, self.encoding)
+        self.delimiter = checked(checked_delimiter, self.delimiter)
+        self.header_row = checked(lambda row: whole_number("header_row", row, 0), self.header_row)
+        self.sheet, self.categorical = texts(self.sheet), texts(self.categorical)
+        self.missing = tuple(map(printable, texts(self.missing)))
+
+
+@dataclass
+class Files:
+    """Files that are read together, so that a column has one name and type in all."""
+
+    paths: list[str]
+    reading: Reading = field(default_factory=Reading)
+    # Filled as the files are read. What was done so far often explains an error.
+    notes: list[str] = field(default_factory=list)

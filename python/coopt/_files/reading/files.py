@@ -1,0 +1,62 @@
+"""Opens a file, and picks its reader by its first bytes, since names lie and pipes have none."""
+
+import gzip
+import sys
+import zlib
+from pathlib import Path
+
+from ..._text import printable
+from ..errors import FileError
+from ..options import Reading
+from .binary import read_fcs, read_parquet
+from .decoding import decode
+from .delimited import read_delimited
+from .source import Source
+from .workbook import read_workbook
+
+UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain xlsx or CSV",
+    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
+    b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
+    b"%PDF-": "a PDF document. Save the table as CSV",
+}
+FCS_VERSIONS = (b"FCS2.", b"FCS3.")
+# With the byte that follows the magic word, since PAR1 could also be the name of a column.
+PARQUET_STARTS = (b"PAR1\x15", b"PAR1\x19")
+
+
+def _contents(path: str, title: str) -> bytes:
+    if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise FileError("Nothing is piped to standard input. Pipe a table in, or name a file.")
+    if path != "-" and Path(path).is_dir():
+        raise FileError(f"{title} is a folder. Name the files in it.")
+    try:
+        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    except OSError as error:
+        raise FileError(f"Cannot read {title}: {error.strerror}.") from None
+    try:
+        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    except (OSError, EOFError, zlib.error) as error:
+        raise FileError(f"{title} is a damaged gzip file ({error}). Copy it again.") from None
+
+
+def read_file(path: str, sheet: str | None, reading: Reading, notes: list[str]) -> Source:
+    title = "standard input" if path == "-" else printable(path)
+    data, suffix = _contents(path, title), Path(path).suffix.lower()
+    if not data:
+        raise FileError(f"{title} is empty.")
+    for start, what in UNREAD.items():
+        if data.startswith(start):
+            raise FileError(f"{title} is {what}.")
+    if data.startswith(b"PK\x03\x04") or suffix == ".xlsx":
+        source = read_workbook(data, title, sheet, reading, notes)
+    elif data.startswith(PARQUET_STARTS) or suffix == ".parquet":
+        source = read_parquet(data, title)
+    elif data.startswith(FCS_VERSIONS) or suffix == ".fcs":
+        source = read_fcs(data, title)
+    else:
+        source = read_delimited(decode(data, title, reading.encoding, notes), title, reading, notes)
+    if source.lines.is_empty():
+        raise FileError(f"{title} has no rows of data.")
+    return source

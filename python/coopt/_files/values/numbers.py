@@ -1,0 +1,129 @@
+"""Numbers, with either decimal mark, thousands separators, and units."""
+
+import re
+import unicodedata
+
+import numpy as np
+import polars as pl
+
+from ..._input.column import EXACT_IN_FLOAT
+from ..._types import Array
+from ..errors import FileError
+from .part import Part
+
+OTHER_MARK = {".": ",", ",": "."}
+# 1,234 and 1.234 can be read both ways. 0,234, 1,23 and 1234,567 cannot.
+EITHER_WAY = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+WITH_UNIT = r"^([$€£¥]?)\s*([+-]?[0-9](?:[0-9.,' ]*[0-9])?)\s*([%‰°$€£¥\p{L}][\p{L}/%.23]{0,11})?$"
+NUMBER_SHAPE = r"(?i)^[^\p{L}:/]*(\d[^\p{L}:/]*(e[+-]?\d+)?|inf|infinity|\u221e)$"
+EVIDENCE_ROWS = 2000
+
+
+def _grouped(mark: str) -> str:
+    """Digits in thousands, or in India's lakhs, and perhaps decimals after this mark."""
+    group = f"[{OTHER_MARK[mark]} '\u2019]"
+    lakhs = "(?:,[0-9]{2})*" if mark == "." else ""
+    return rf"^[+-]?[1-9][0-9]{{0,2}}{lakhs}(?:{group}[0-9]{{3}})+(?:[{mark}][0-9]*)?$"
+
+
+def evident_mark(cells: pl.Series) -> str | None:
+    """The decimal mark that most of these cells show, if any does."""
+    cells = cells.filter(cells.str.contains("[.,]") & ~cells.str.contains(EITHER_WAY))
+    point, comma = (
+        cells.str.contains(
+            rf"^[+-]?[0-9]*[{mark}][0-9]+(?:[eE][+-]?[0-9]+)?$|{_grouped(mark)}"
+        ).sum()
+        for mark in ".,"
+    )
+    return None if point == comma == 0 else "." if point >= comma else ","
+
+
+def _decimal_mark(part: Part, cells: pl.Series) -> str:
+    """By the column if it shows one, and else by the rest of its file."""
+    if mark := evident_mark(cells.head(EVIDENCE_ROWS)) or evident_mark(cells):
+        return mark
+    unclear = cells.str.contains(EITHER_WAY)
+    if not unclear.any():
+        return "."
+    text = [own.head(EVIDENCE_ROWS) for own in part.source.columns if own.dtype == pl.String]
+    if text and (mark := evident_mark(pl.concat(text))):
+        return mark
+    # Semicolons are the sign of a country where a point can stand between thousands.
+    if part.source.delimiter != ";":
+        unclear &= cells.str.contains(",", literal=True)
+    if unclear.any():
+        raise FileError(
+            f"{part.first(unclear)}, where the mark could be a decimal mark or stand between "
+            "thousands. Name the decimal mark with --decimal . or --decimal ,"
+        )
+    return "."
+
+
+def _plain_characters(cells: pl.Series) -> pl.Series:
+    """Full-width digits, no-break spaces and typographic minus signs as ASCII."""
+    odd = cells.filter(cells.str.contains(r"[^\x00-\x7f]")).unique().to_list()
+    plain = [
+        unicodedata.normalize("NFKC", re.sub("^[\u2212\u2013]", "-", cell)).replace("\u221e", "inf")
+        for cell in odd
+    ]
+    return cells.replace(odd, plain) if odd else cells
+
+
+def without_unit(columns: list[pl.Series]) -> tuple[list[pl.Series], str | None]:
+    """Takes off the commonest unit or currency sign. Cells with another are then not numbers."""
+    present = pl.concat(columns).drop_nulls()
+    head = _plain_characters(present.gather_every(len(present) // EVIDENCE_ROWS + 1))
+    found = head.str.extract_groups(WITH_UNIT).struct.unnest()
+    units = (found["1"] + found["3"].fill_null("")).drop_nulls()
+    units = units.filter(units != "")
+    # 1A, 2A and 1B are labels, while 1.5 mg, 2 mg and 1 g are measurements.
+    labels = units.n_unique() > 1 and 2 * head.str.contains(r"[^\w]").sum() < len(head)
+    if units.is_empty() or 4 * len(units) < len(head) or labels:
+        return columns, None
+    unit = units.mode().sort()[0]
+    sign = "".join(rf"\x{{{ord(letter):x}}}" for letter in unit)
+    pattern = rf"^([+-]?){sign}\s*|\s*{sign}$"
+    return [_plain_characters(cells).str.replace(pattern, "${1}") for cells in columns], unit
+
+
+def is_plain(cells: pl.Series, mark: str | None) -> bool:
+    """Whether all cells are already numbers as Python writes them, and can mean nothing else."""
+    floats = cells.cast(pl.Float64, strict=False)
+    if mark == "," or floats.count() < cells.count() or floats.is_nan().any():
+        return False
+    pointed = cells.filter(cells.str.contains(".", literal=True))
+    return pointed.is_empty() or not pointed.head(EVIDENCE_ROWS).str.contains(EITHER_WAY).all()
+
+
+def as_plain_numbers(part: Part, cells: pl.Series, mark: str | None) -> pl.Series:
+    """The cells as Python writes numbers, and null for those that are not numbers."""
+    cells = _plain_characters(cells)
+    mark = mark or _decimal_mark(part, cells)
+    cell = pl.col("cell")
+    plain = (
+        pl.when(cell.str.contains(_grouped(mark)))
+        .then(cell.str.replace_all(f"[{OTHER_MARK[mark]} '\u2019]", ""))
+        .when(~cell.str.contains(OTHER_MARK[mark], literal=True))
+        .then(cell)
+        .str.replace(",", ".", literal=True)
+    )
+    numeric = pl.when(plain.cast(pl.Float64, strict=False).is_not_null()).then(plain)
+    return cells.to_frame("cell").lazy().select(numeric).collect().to_series()
+
+
+def to_numbers(plain: pl.Series) -> pl.Series | Array:
+    """Floats, unless they would merge large integers such as nanosecond times."""
+    floats = plain.cast(pl.Float64)
+    large = floats.abs() >= EXACT_IN_FLOAT
+    if not plain.filter(large).str.contains(r"^[+-]?[0-9]+$").any():
+        return floats
+    integers = plain.cast(pl.Int64, strict=False)
+    if integers.null_count() == plain.null_count():
+        return integers
+    exact = [
+        int(text)
+        if value is not None and np.isfinite(value) and text.lstrip("+-").isdecimal()
+        else value
+        for text, value in zip(plain, floats, strict=True)
+    ]
+    return np.array(exact, dtype=object)

@@ -1,0 +1,88 @@
+"""What each column of the data is for."""
+
+import difflib
+import re
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import one_of
+from .._text import listing
+from .._types import Name
+
+
+@dataclass(frozen=True)
+class Roles:
+    by: Any = None
+    weights: Any = None
+    columns: Any = None
+    exclude: Any = None
+    nan_policy: str = "keep"
+
+    def __post_init__(self) -> None:
+        one_of("nan_policy", self.nan_policy, "keep", "omit", "raise")
+
+    @property
+    def special(self) -> dict[str, Any]:
+        """The arguments that say something of each row, and are not compared."""
+        arguments = {"by": self.by, "weights": self.weights}
+        return {what: own for what, own in arguments.items() if own is not None}
+
+    def with_names(self, names: Mapping[str, Any]) -> "Roles":
+        """With these in the place of some special arguments."""
+        return replace(self, **names)
+
+    def chosen(self, names: Sequence[Name], taken: Collection[Name]) -> list[Name]:
+        """The columns to compare. Those `taken` for other roles may be named, to no effect."""
+        everything = [*names, *taken]
+        asked = names if self.columns is None else matching("columns", self.columns, everything)
+        unwanted = {*matching("exclude", self.exclude, everything), *taken}
+        return [name for name in asked if name not in unwanted]
+
+
+def names_a_column(argument: Any) -> bool:
+    return isinstance(argument, str) or (
+        isinstance(argument, Hashable) and not hasattr(argument, "__len__")
+    )
+
+
+def listed(what: str, argument: Any) -> list[Any]:
+    """One name, or several, as a list."""
+    if argument is None:
+        return []
+    several = isinstance(argument, Iterable) and not isinstance(argument, str | bytes | Mapping)
+    items = list(argument) if several else [argument]
+    if not all(isinstance(n, Hashable) and not isinstance(n, bool | np.bool_) for n in items):
+        raise TypeError(f"{what} must be a column name, or a list of them.")
+    return [item.item() if isinstance(item, np.str_ | np.number) else item for item in items]
+
+
+def wildcards(text: str) -> re.Pattern[str]:
+    return re.compile(re.escape(text).replace(r"\*", ".*").replace(r"\?", "."), re.IGNORECASE)
+
+
+def no_such_column(what: str, wanted: Name, names: Sequence[Name]) -> str:
+    close = difflib.get_close_matches(str(wanted), [n for n in names if isinstance(n, str)], 1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    return (
+        f"{what} names {wanted!r}, which is not a column. {hint}"
+        f"The columns are {listing(map(repr, names), 20)}."
+    )
+
+
+def matching(what: str, argument: Any, names: Sequence[Name]) -> list[Name]:
+    """A real name goes before its reading as a list with commas, or as a pattern."""
+    known, chosen = set(names), []
+    for entry in listed(what, argument):
+        whole = entry in known or not isinstance(entry, str)
+        for item in [entry] if whole else [part.strip() for part in entry.split(",")]:
+            fitting = [item] if item in known else []
+            if not fitting and isinstance(item, str):
+                pattern = wildcards(item)
+                fitting = [n for n in names if isinstance(n, str) and pattern.fullmatch(n)]
+            if not fitting:
+                raise ValueError(no_such_column(what, item, names))
+            chosen += fitting
+    return list(dict.fromkeys(chosen))

@@ -1,1 +1,0 @@
-"""What users get back, in their own names and units."""

@@ -1,0 +1,1 @@
+"""Plain summaries of results, and their text, JSON and HTML."""

@@ -1,0 +1,36 @@
+"""A summary as pieces of HTML, for notebooks and the report."""
+
+from collections.abc import Sequence
+
+from .._text import percents
+from .markup import bullets, element, table
+from .summary import RegionSummary, Summary
+from .words import facts, headline, model_text, ratio_text
+
+
+def regions_html(regions: Sequence[RegionSummary], labels: Sequence[str]) -> str:
+    if not regions:
+        return element("p", "No regions.")
+    alone = len(labels) == 1
+
+    def held(region: RegionSummary) -> list[str]:
+        if alone:
+            return [f"{region.counts[0]:,}", f"{region.expected[0]:,.1f}"]
+        shares = percents(region.shares)
+        return [f"{share} ({n:,})" for n, share in zip(region.counts, shares, strict=True)]
+
+    rows = [
+        [f"{n}. {r.rule}", *held(r), ratio_text(r), f"{r.probability:.2f}"]
+        for n, r in enumerate(regions, 1)
+    ]
+    header = ["rows", "expected"] if alone else labels
+    ratio = "log ratio" if len(labels) < 3 else "log of highest over lowest share"
+    return table(["region", *header, f"{ratio} (95%)", "probability"], rows)
+
+
+def comparison_html(summary: Summary) -> str:
+    titled = facts(summary) | {"Model": model_text(summary)}
+    regions = regions_html(summary.regions, summary.labels) if summary.regions else ""
+    listed = bullets(f"{title}: {text}" for title, text in titled.items())
+    body = element("h3", headline(summary.verdict)) + listed + regions + bullets(summary.notes)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -1,0 +1,113 @@
+"""From objects to JSON and flat arrays, and back. Only registered records can be built."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .archive import DAMAGE, Archive, damaged
+from .values import BUILDERS, taken_apart
+
+
+class Record(NamedTuple):
+    """How one class is stored."""
+
+    tag: str
+    build: type
+    # By its name in the format, which is also an argument of `build`: a field's attribute.
+    fields: Mapping[str, str]
+    # Lazy attributes that are stored once they have been computed.
+    remembered: tuple[str, ...]
+    # Many objects refer to it, so a pickle holds it once for all of them.
+    shared: bool
+
+
+RECORDS: dict[str, Record] = {}
+RECORD_OF: dict[type, Record] = {}
+
+
+class _Encoder:
+    def __init__(self, top: Any, carry: Callable[[Any], int], share: bool) -> None:
+        self.top, self.carry, self.share = top, carry, share
+        # Arrays of one type lie end to end, since a wide table has tens of thousands.
+        self.pieces: dict[np.dtype[Any], list[Array]] = {}
+        self.lengths: dict[np.dtype[Any], int] = {}
+        self.placed: dict[int, tuple[Array, Any]] = {}
+
+    def array(self, array: Array) -> Any:
+        if array.dtype.kind not in "biufMm":
+            items = [self.encode(item) for item in array.ravel().tolist()]
+            return {"is": "objects", "shape": array.shape, "items": items}
+        if id(array) not in self.placed:
+            start = self.lengths.get(array.dtype, 0)
+            self.lengths[array.dtype] = start + array.size
+            self.pieces.setdefault(array.dtype, []).append(array.ravel())
+            file = list(self.pieces).index(array.dtype)
+            entry = {"is": "array", "file": file, "start": start, "shape": array.shape}
+            self.placed[id(array)] = array, entry
+        return self.placed[id(array)][1]
+
+    def encode(self, value: Any) -> Any:
+        kind = type(value)
+        if value is None or kind in (bool, int, str) or (kind is float and math.isfinite(value)):
+            return value
+        if kind is np.ndarray:
+            return self.array(value)
+        if kind in (tuple, list):
+            items = list(map(self.encode, value))
+            return items if kind is tuple else {"is": "list", "items": items}
+        if kind is dict:
+            return {"is": "mapping", "items": list(map(self.encode, value.items()))}
+        record = RECORD_OF.get(kind)
+        if record is not None and (value is self.top or not (record.shared and self.share)):
+            fields = {name: getattr(value, own) for name, own in record.fields.items()}
+            known = {name: vars(value)[name] for name in record.remembered if name in vars(value)}
+            fields |= {name.lstrip("_"): own for name, own in known.items()}
+            return {"is": record.tag} | {name: self.encode(own) for name, own in fields.items()}
+        if (tagged := taken_apart(value)) is not None:
+            return {"is": tagged[0], "items": self.encode(tagged[1])}
+        return {"is": "carried", "number": self.carry(value)}
+
+
+def encode(value: Any, carry: Callable[[Any], int], share: bool = False) -> Archive:
+    """`carry` numbers what the format cannot hold, and with `share` the shared records too."""
+    encoder = _Encoder(value, carry, share)
+    content = encoder.encode(value)
+    return Archive(content, [np.concatenate(own) for own in encoder.pieces.values()])
+
+
+def decode(archive: Archive, carried: Sequence[Any] = ()) -> Any:
+    def built(record: Record, entry: dict[str, Any]) -> Any:
+        value = record.build(**{name: read(entry[name]) for name in record.fields})
+        for name in record.remembered:
+            if name.lstrip("_") in entry:
+                vars(value)[name] = read(entry[name.lstrip("_")])
+        return value
+
+    def read(entry: Any) -> Any:
+        if isinstance(entry, list):
+            return tuple(map(read, entry))
+        if not isinstance(entry, dict):
+            return entry
+        match tag := entry["is"]:
+            case "array":
+                flat = archive.arrays[entry["file"]][entry["start"] :]
+                return flat[: math.prod(entry["shape"])].reshape(entry["shape"])
+            case "objects":
+                return np.fromiter(read(entry["items"]), object).reshape(entry["shape"])
+            case "list":
+                return list(read(entry["items"]))
+            case "mapping":
+                return dict(read(entry["items"]))
+            case "carried":
+                return carried[entry["number"]]
+        return (
+            built(RECORDS[tag], entry) if tag in RECORDS else BUILDERS[tag](*read(entry["items"]))
+        )
+
+    try:
+        return read(archive.content)
+    except DAMAGE as error:
+        raise damaged(error) from None

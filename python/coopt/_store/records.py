@@ -1,0 +1,87 @@
+"""Declares what is stored, and saves, loads and pickles it."""
+
+import dataclasses
+import io
+import os
+from collections.abc import Callable
+from typing import Any, Literal, NoReturn, TypeVar
+
+from .._text import printable
+from .archive import Unreadable, pack, unpack
+from .codec import RECORD_OF, RECORDS, Record, decode, encode
+from .writing import write_whole
+
+Class = TypeVar("Class", bound=type)
+
+
+def record(
+    tag: str,
+    *attributes: str,
+    remembered: tuple[str, ...] = (),
+    pickled: Literal["alone", "shared"] | None = None,
+) -> Callable[[Class], Class]:
+    """Gives a class its place in the format, under a tag that outlives its name and module.
+
+    Its fields are these attributes without leading underscores, or else those of the dataclass.
+    Whatever a user can hold must be `pickled`.
+    """
+
+    def register(cls: Class) -> Class:
+        own = attributes or [field.name for field in dataclasses.fields(cls) if field.compare]
+        fields = {name.lstrip("_"): name for name in own}
+        RECORDS[tag] = RECORD_OF[cls] = Record(tag, cls, fields, remembered, pickled == "shared")
+        if pickled:
+            cls.__reduce__ = _reduce  # type: ignore[assignment, method-assign]
+        return cls
+
+    return register
+
+
+def _reduce(value: Any) -> tuple[Any, ...]:
+    carried: list[Any] = []
+
+    def carry(own: Any) -> int:
+        carried.append(own)
+        return len(carried) - 1
+
+    return _unpickle, (pack(encode(value, carry, share=True)), *carried)
+
+
+def _unpickle(data: bytes, *carried: Any) -> Any:
+    try:
+        return decode(unpack(io.BytesIO(data)), carried)
+    except Unreadable as error:
+        raise ValueError(f"This pickled result {error}") from None
+
+
+# The one name that pickles hold, which must never move.
+_unpickle.__module__ = "coopt"
+
+
+def _refuse(value: Any) -> NoReturn:
+    raise TypeError(
+        f"This result holds an object of the class {type(value).__name__}, as a base, a level or "
+        "a name, and a saved file holds only plain data and SciPy's frozen distributions. Use one "
+        "of those, or store the result with pickle, which carries any object."
+    )
+
+
+def checked_path(path: Any) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file name, not {type(path).__name__}.")
+    return os.fsdecode(path)
+
+
+def save(value: Any, path: str | os.PathLike[str]) -> None:
+    write_whole(checked_path(path), pack(encode(value, _refuse)))
+
+
+def load(path: str | os.PathLike[str], kinds: tuple[type, ...]) -> Any:
+    with open(checked_path(path), "rb") as file:
+        try:
+            value = decode(unpack(file if file.seekable() else io.BytesIO(file.read())))
+            if not isinstance(value, kinds):
+                raise Unreadable("holds no result.")
+        except Unreadable as error:
+            raise ValueError(f"The file {printable(path)} {error}") from None
+    return value

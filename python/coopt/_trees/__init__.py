@@ -1,0 +1,1 @@
+"""From bins and a prior to the tree posterior: planning, fitting and lookahead."""
