@@ -1,7 +1,7 @@
 """An axis puts one column's values in numbered bins, and puts runs of bins back in words."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from .._input.column import Column
 from .._run import Run
 from .._store.records import record
-from .._text import column_label, listing, number
+from .._text import column_label, listing, number, printable
 from .._types import Array, Floats, Mask, Name, Runs
 
 
@@ -31,6 +31,8 @@ class Axis(ABC):
     # The bins of values. With `has_missing`, one more follows them.
     size: int
     has_missing: bool
+    # What a detector measures.
+    marker: str = field(default="", kw_only=True)
 
     @property
     def bins(self) -> int:
@@ -38,14 +40,14 @@ class Axis(ABC):
 
     @property
     def label(self) -> str:
-        return column_label(self.name)
+        return column_label(self.name) + (f" ({printable(self.marker)})" if self.marker else "")
 
     @abstractmethod
     def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
         """Each row's bin, and which rows are outside the space, if any. Those get bin 0."""
 
     @abstractmethod
-    def describe_values(self, runs: Runs) -> str: ...
+    def describe_values(self, runs: Runs, most: int) -> str: ...
 
     @abstractmethod
     def meets(self, column: Column, runs: Runs) -> Mask:
@@ -65,13 +67,14 @@ class Axis(ABC):
         meets = self.meets(column, present) if present else False
         return np.where(missing, runs[-1][1] > self.size, meets)
 
-    def describe(self, runs: Runs) -> str:
+    def describe(self, runs: Runs, most: int = 6) -> str:
+        """At most `most` levels are listed."""
         present = self._present(runs)
         if not present:
             return f"{self.label} is missing"
         if self._all_but_missing(runs):
             return f"{self.label} is not missing"
-        text = self.describe_values(present)
+        text = self.describe_values(present, most)
         return f"({text} or missing)" if runs[-1][1] > self.size else text
 
     def log_base(self, column: Column, bins: Array) -> Floats | float:
@@ -101,7 +104,7 @@ class RangeAxis(Axis):
     def edge_text(self, place: int, run: tuple[int, int]) -> str:
         return number(self.edge(place))
 
-    def describe_values(self, runs: Runs) -> str:
+    def describe_values(self, runs: Runs, most: int) -> str:
         texts = [self.describe_run(run) for run in runs]
         return texts[0] if len(texts) == 1 else f"({' or '.join(texts)})"
 
@@ -133,7 +136,7 @@ class LevelAxis(Axis):
         bins = np.maximum(table, 0).astype(empty_bins(0, self.bins).dtype)[column.values]
         return bins, outside if outside.any() else None
 
-    def describe_values(self, runs: Runs) -> str:
+    def describe_values(self, runs: Runs, most: int) -> str:
         held = [place for start, stop in runs for place in range(start, stop)]
         first, last = number(self.levels[held[0]]), number(self.levels[held[-1]])
         if len(held) == 1:
@@ -146,8 +149,10 @@ class LevelAxis(Axis):
             return f"{first} <= {self.label} <= {last}"
         if self._named_by_the_rest(len(held)):
             rest = sorted(set(range(self.size)) - set(held))
-            return f"{self.label} not in {{{listing(number(self.levels[i]) for i in rest)}}}"
-        return f"{self.label} in {{{listing(number(self.levels[i]) for i in held)}}}"
+            return (
+                f"{self.label} not in {{{listing((number(self.levels[i]) for i in rest), most)}}}"
+            )
+        return f"{self.label} in {{{listing((number(self.levels[i]) for i in held), most)}}}"
 
     def _named_by_the_rest(self, held: int) -> bool:
         return 0 < self.size - held < held and held > 3

@@ -1,7 +1,7 @@
 """All axes of a model, and the rows in their bins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -103,8 +103,8 @@ class Layout:
             rows[:, place] = column if numeric else list(column)
         return rows
 
-    def describe(self, box: Box) -> str:
-        conditions = [self.axes[place].describe(runs) for place, runs in box.items()]
+    def describe(self, box: Box, most: int = 6) -> str:
+        conditions = [self.axes[place].describe(runs, most) for place, runs in box.items()]
         return " and ".join(conditions) or "everywhere"
 
 
@@ -138,5 +138,9 @@ class Binning:
     ) -> "Binning":
         given = samples.given or tuple(samples.parts)
         excluded = tuple(name for name in given if name not in samples.parts)
-        layout = Layout(tuple(axes), given, joint, excluded)
+        marked = (
+            replace(a, marker=samples.markers[a.name]) if a.name in samples.markers else a
+            for a in axes
+        )
+        layout = Layout(tuple(marked), given, joint, excluded)
         return cls(layout, Binned(bins, samples.labels, samples.weights), grids)

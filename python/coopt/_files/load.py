@@ -9,7 +9,7 @@ from .._input.roles import Roles
 from .._input.samples import MOST_ROWS, MOST_SAMPLES
 from .._text import counted, printable
 from .errors import FileError
-from .options import Files
+from .options import Files, texts
 from .reading.files import read_file
 from .selection import select
 from .values.infer import Role, Values, infer
@@ -21,7 +21,7 @@ class Loaded:
     # By the name of each file's sample.
     tables: dict[str, dict[str, Values]]
     # By argument, such as `by`: the column that it names, as the files spell it.
-    special: dict[str, str]
+    special: dict[str, str | list[str]]
 
 
 def _sample_names(paths: list[str], sheets: tuple[str, ...]) -> list[str]:
@@ -77,9 +77,10 @@ def load(files: Files, roles: Roles) -> Loaded:
     ]
     chosen = select(sources, roles, reading, notes)
     by, weights = chosen.special.get("by"), chosen.special.get("weights")
+    groups = {n for what in ("by", "subject", "within") for n in texts(chosen.special.get(what))}
     tables: list[dict[str, Values]] = [{} for _ in sources]
     for name, parts in chosen.parts.items():
-        role: Role = "groups" if name == by else "values"
+        role: Role = "groups" if name in groups else "values"
         columns = infer(
             parts, "categorical" if name in chosen.categorical else role, reading, notes
         )

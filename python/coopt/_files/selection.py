@@ -1,6 +1,5 @@
 """Which columns are used, and which column of each file stands for each of them."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,7 +18,7 @@ class Selection:
 
     parts: dict[str, list[Part]]
     # By argument, such as `by`: the column that it names.
-    special: dict[str, str]
+    special: dict[str, str | list[str]]
     categorical: list[str]
 
 
@@ -68,13 +67,16 @@ def select(sources: list[Source], roles: Roles, reading: Reading, notes: list[st
     names = _every_name(sources)
     set_aside = {name_key(name): what for own in sources for name, what in own.aside.items()}
     aside = {name: set_aside[name_key(name)] for name in names if name_key(name) in set_aside}
-    named = {what: own for what, own in roles.special.items() if isinstance(own, str)}
-    taken = {what: _one(flag_of(what), own, names) for what, own in named.items()}
-    for (what, name), (other, same) in itertools.combinations(taken.items(), 2):
-        if name == same:
-            flags = f"{flag_of(what)} and {flag_of(other)}"
-            raise FileError(f"{flags} both name {name!r}. Give each its own column.")
-    special = list(taken.values())
+    taken: dict[str, str | list[str]] = {}
+    for what, own in roles.special.items():
+        several = isinstance(own, list | tuple) and all(isinstance(name, str) for name in own)
+        if several and what in roles.design and len(own) <= len(names):
+            taken[what] = _several(flag_of(what), own, names, aside)
+        elif isinstance(own, str):
+            taken[what] = _one(flag_of(what), own, names)
+    if "by" in taken and taken["by"] == taken.get("weights"):
+        raise FileError(f"--by and --weights both name {taken['by']!r}. Give each its own column.")
+    special = list(dict.fromkeys(name for own in taken.values() for name in texts(own)))
     asked = _several("--columns", texts(roles.columns), names, aside)
     unwanted = {*_several("--exclude", texts(roles.exclude), names, {}), *special}
     parts = {}

@@ -2,8 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Container, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,10 @@ class Roles:
     columns: Any = None
     exclude: Any = None
     nan_policy: str = "keep"
+    # By argument of a study's design, such as `subject`: its columns, by name or as values.
+    design: Mapping[str, Any] = field(default_factory=dict)
+    # What a detector measures, by the name of its column.
+    markers: Mapping[Name, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         one_of("nan_policy", self.nan_policy, "keep", "omit", "raise")
@@ -27,12 +31,14 @@ class Roles:
     @property
     def special(self) -> dict[str, Any]:
         """The arguments that say something of each row, and are not compared."""
-        arguments = {"by": self.by, "weights": self.weights}
+        arguments = {"by": self.by, "weights": self.weights, **self.design}
         return {what: own for what, own in arguments.items() if own is not None}
 
     def with_names(self, names: Mapping[str, Any]) -> "Roles":
         """With these in the place of some special arguments."""
-        return replace(self, **names)
+        by, weights = names.get("by", self.by), names.get("weights", self.weights)
+        design = {what: names.get(what, own) for what, own in self.design.items()}
+        return replace(self, by=by, weights=weights, design=design)
 
     def chosen(self, names: Sequence[Name], taken: Collection[Name]) -> list[Name]:
         """The columns to compare. Those `taken` for other roles may be named, to no effect."""
@@ -46,6 +52,16 @@ def names_a_column(argument: Any) -> bool:
     return isinstance(argument, str) or (
         isinstance(argument, Hashable) and not hasattr(argument, "__len__")
     )
+
+
+def column_names(argument: Any, known: Container[Name]) -> list[Name] | None:
+    """The columns that a design's argument names, or None if it holds values of its own."""
+    if names_a_column(argument):
+        return [argument]
+    if isinstance(argument, list | tuple) and all(map(names_a_column, argument)):
+        distinct = len(set(argument)) == len(argument)
+        return list(argument) if distinct and all(name in known for name in argument) else None
+    return None
 
 
 def listed(what: str, argument: Any) -> list[Any]:

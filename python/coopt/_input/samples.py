@@ -10,7 +10,7 @@ import numpy as np
 from .._text import column_label, counted, listing, number
 from .._types import Array, Mask, Name
 from .column import Column, at_common_precision, pool
-from .roles import Roles, names_a_column
+from .roles import Roles, column_names, matching, names_a_column
 from .tables import Table, read_column, read_table
 
 MANY_SAMPLES = 100
@@ -32,10 +32,19 @@ class Samples:
     left_out: Counter[str] = field(default_factory=Counter)
     # The columns in their own order, with those that the user left out.
     given: tuple[Name, ...] = ()
+    # By argument of the design: its columns, which are not compared.
+    design: dict[str, dict[Name, list[Column]]] = field(default_factory=dict)
+    markers: Mapping[Name, str] = field(default_factory=dict)
+
+    def _pooled(self, parts: list[Column], name: Name) -> Column:
+        column = pool(parts, name)
+        return column if self.kept is None else column.take(self.kept)
 
     def column(self, name: Name) -> Column:
-        column = pool(self.parts[name], name)
-        return column if self.kept is None else column.take(self.kept)
+        return self._pooled(self.parts[name], name)
+
+    def design_columns(self, what: str) -> dict[Name, Column]:
+        return {name: self._pooled(own, name) for name, own in self.design.get(what, {}).items()}
 
     def sizes(self) -> tuple[int, ...]:
         if self.weights is None and len(self.names) <= 2:
@@ -69,6 +78,7 @@ def read_samples(data: tuple[Any, ...], roles: Roles) -> Samples:
         read_table(table, f"sample {name!r}") for name, table in zip(names, data, strict=True)
     ]
     before = tables[0].columns
+    tables, design = _take_design(tables, roles)
     tables, counts = _take_weights(tables, roles.weights)
     if by is None:
         labels = np.repeat(np.arange(len(tables), dtype=np.uint16), list(map(len, tables)))
@@ -86,6 +96,7 @@ def read_samples(data: tuple[Any, ...], roles: Roles) -> Samples:
         if nan_policy == "raise" and groups.has_missing():
             raise ValueError("by has missing labels. Drop those rows, or pass nan_policy='omit'.")
         samples.keep(~groups.missing(), "with no label")
+    samples.design, samples.markers = design, roles.markers
     if samples.weights is not None:
         samples.keep(samples.weights > 0, None)
     if nan_policy == "omit":
@@ -161,21 +172,64 @@ def _take_column(table: Table, argument: Any, what: str) -> tuple[Table, Column]
     return table.without(argument), table.columns[argument]
 
 
+def _for_each(tables: list[Table], argument: Any, what: str) -> Any:
+    """A column name or an array, for each table."""
+    if names_a_column(argument) or len(tables) == 1:
+        return [argument] * len(tables)
+    if not hasattr(argument, "__len__") or len(argument) != len(tables) or np.isscalar(argument[0]):
+        raise ValueError(
+            f"{what} must be a column name, or a list of {len(tables)} arrays, one for each sample."
+        )
+    return argument
+
+
+def _design_columns(table: Table, argument: Any, what: str) -> dict[Name, Any]:
+    """A name or an array, for each column of one argument."""
+    if (names := column_names(argument, table.columns)) is not None:
+        return dict(zip(names, names, strict=True))
+    own = read_table(argument, what)
+    if len(own) != len(table) and isinstance(argument, list | tuple) and len(own.columns) == 1:
+        matching(what, argument, list(table.columns))
+    if len(own.columns) == 1 and not own.named:
+        return {what if own.title is None else own.title: argument}
+    return {
+        name if own.named else f"{what} {name}": Table({name: column}, len(own), False)
+        for name, column in own.columns.items()
+    }
+
+
+def _take_design(
+    tables: list[Table], roles: Roles
+) -> tuple[list[Table], dict[str, dict[Name, list[Column]]]]:
+    """One column can serve several arguments, so none is taken out until all are read."""
+    design: dict[str, dict[Name, list[Column]]] = {}
+    used: set[Name] = set()
+    for what, argument in roles.design.items():
+        named = column_names(argument, tables[0].columns) is not None
+        if not named and isinstance(argument, list) and all(isinstance(n, str) for n in argument):
+            named = len(tables) > 1
+        each = [argument] * len(tables) if named else _for_each(tables, argument, what)
+        for table, own in zip(tables, each, strict=True):
+            for name, source in _design_columns(table, own, what).items():
+                rest, column = _take_column(table, source, what)
+                used |= {name} if rest is not table else set()
+                design.setdefault(what, {}).setdefault(name, []).append(column)
+        if any(len(parts) != len(tables) for parts in design.get(what, {}).values()):
+            raise ValueError(f"{what} has other columns for each sample. Give all the same.")
+    for what, argument in ("by", roles.by), ("weights", roles.weights):
+        if names_a_column(argument) and argument in used:
+            raise ValueError(
+                f"{what}={argument!r} is also a column of the design. Give each its own column."
+            )
+    for name in used:
+        tables = [table.without(name) for table in tables]
+    return tables, design
+
+
 def _take_weights(tables: list[Table], weights: Any) -> tuple[list[Table], Array | None]:
     if weights is None:
         return tables, None
-    each = [weights] * len(tables) if names_a_column(weights) else weights
-    if len(tables) == 1 and not names_a_column(weights):
-        each = [weights]
-    if (
-        not hasattr(each, "__len__")
-        or len(each) != len(tables)
-        or (np.isscalar(each[0]) and each is weights)
-    ):
-        raise ValueError(
-            f"weights must be a column name, or a list of {len(tables)} arrays, "
-            "one for each sample."
-        )
+    each = _for_each(tables, weights, "weights")
     taken = [_take_column(table, own, "weights") for table, own in zip(tables, each, strict=True)]
     column = pool([column for _, column in taken], "weights").as_number()
     if column is None:

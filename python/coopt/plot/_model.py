@@ -1,67 +1,27 @@
-"""Plots of results. They need matplotlib, which comes with the extra ``coopt[plot]``.
-
-Each function takes a result and an optional `ax`, returns its axes, and changes no global state.
-"""
+"""Plots of the posterior."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ._answers.comparison import Comparison
-from ._answers.density import DensityPosterior
-from ._answers.distances import Distances, Metric
-from ._answers.posterior import Posterior
-from ._answers.tree import Tree
-from ._answers.views import Result, draws_of, marginals_of, outline_of, scene_of
-from ._checks import real_number, whole_number
-from ._figures.canvas import canvas
-from ._figures.choices import looks_of
-from ._figures.colours import looks
-from ._figures.density import draw_density, draw_misfit
-from ._figures.distances import draw_distances
-from ._figures.importance import MOST_BARS, draw_importance
-from ._figures.regions import draw_regions, regions_size
-from ._figures.tree import draw_tree, tree_size
-from ._show.outline import DRAWN_LINES
-from ._types import Name, Seed
+from .._answers.comparison import Comparison
+from .._answers.density import DensityPosterior
+from .._answers.distances import Distances, Metric
+from .._answers.posterior import Posterior
+from .._answers.tree import Tree
+from .._answers.views import Result, draws_of, marginals_of, outline_of, scene_of
+from .._checks import real_number, whole_number
+from .._figures.choices import looks_of
+from .._figures.colours import looks
+from .._figures.density import draw_density, draw_misfit
+from .._figures.distances import draw_distances
+from .._figures.importance import MOST_BARS, draw_importance
+from .._figures.tree import draw_tree
+from .._show.outline import DRAWN_LINES
+from .._types import Name, Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-__all__ = ["density", "distances", "importance", "misfit", "overview", "regions", "tree"]
-
-OVERVIEW_LINES = 13
-
-
-def regions(
-    result: Result,
-    ax: Axes | None = None,
-    *,
-    columns: Name | Sequence[Name] | None = None,
-    key: bool = True,
-) -> Axes:
-    """Draws the regions where the samples differ, over the data.
-
-    Of two samples, a region is orange where the second has the larger share and blue where the
-    first has. Of more, it takes the colour of the sample with the largest share.
-
-    Parameters
-    ----------
-    result : Comparison, Posterior or DensityPosterior
-    ax : matplotlib Axes, optional
-        By default those of a new figure.
-    columns : column name, or list of one or two, optional
-        One gives histograms, and two a scatter plot. By default the most important pair, in
-        which the columns of the strongest region come first.
-    key : bool
-        Whether to list the regions' rules and counts under the axes.
-
-    Returns
-    -------
-    matplotlib Axes
-    """
-    return draw_regions(scene_of(result), ax, columns, key)
 
 
 def importance(result: Result, ax: Axes | None = None, *, max_columns: int = MOST_BARS) -> Axes:
@@ -204,43 +164,3 @@ def misfit(
             "misfit needs the result of coopt.fit_density. For samples, use coopt.plot.regions."
         )
     return draw_misfit(scene, ax, marginals_of(result, n_draws, rng), column, level)
-
-
-def overview(result: Result, ax: Axes | None = None) -> dict[str, Axes]:
-    """Draws the regions, column importance, the distance and the tree in one figure.
-
-    For one sample, the misfit and the density take the places of the regions and the distance.
-    Importance is left out where there is one column, or no difference.
-
-    Parameters
-    ----------
-    result : Comparison, Posterior or DensityPosterior
-    ax : matplotlib Axes, optional
-        A subplot to replace with the panels. By default they fill a new figure.
-
-    Returns
-    -------
-    dict
-        The axes of each panel, by the name of the function that drew it.
-    """
-    scene = scene_of(result)
-    heights = regions_size(scene, True)[1], tree_size(outline_of(result, OVERVIEW_LINES))[1]
-    ax = canvas(ax, (12, sum(heights)))
-    place, figure = ax.get_subplotspec(), ax.figure
-    if place is None:
-        raise ValueError("ax must be a subplot, such as one from plt.subplots, to be subdivided.")
-    ax.remove()
-    ranked = scene.differs and len(scene.layout.columns) > 1
-    rows = place.subgridspec(2, 1, height_ratios=heights)
-    upper = rows[0].subgridspec(1, 2, width_ratios=(1.7, 1))
-    main = figure.add_subplot(upper[0].subgridspec(1, 1)[0])
-    beside = upper[1].subgridspec(1 + ranked, 1)
-    side = figure.add_subplot(beside[-1])
-    if isinstance(result, DensityPosterior):
-        axes = {"misfit": misfit(result, main), "density": density(result, side)}
-    else:
-        axes = {"regions": regions(result, main), "distances": distances(result, side)}
-    if ranked:
-        axes["importance"] = importance(result, figure.add_subplot(beside[0]), max_columns=6)
-    lower = figure.add_subplot(rows[1].subgridspec(1, 1)[0])
-    return axes | {"tree": tree(result, lower, max_nodes=OVERVIEW_LINES)}

@@ -1,0 +1,10 @@
+"""Plots of results. They need matplotlib, which comes with the extra ``coopt[plot]``.
+
+Each function takes a result and an optional `ax`, returns its axes, and changes no global state.
+"""
+
+from ._model import density, distances, importance, misfit, tree
+from ._overview import overview
+from ._regions import regions
+
+__all__ = ["density", "distances", "importance", "misfit", "overview", "regions", "tree"]
