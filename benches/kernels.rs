@@ -4,8 +4,8 @@ use std::hint::black_box;
 use std::sync::Arc;
 
 use coopt::{
-    Assignment, Bins, Control, Grid, LANES, Leaf, Model, Permuter, Problem, Recursion, Rising, Shuffles,
-    Rows, Rule, bin_by_edges, bin_by_halving, fold_log_sum,
+    Assignment, Bins, Control, Grid, LANES, Leaf, Model, Permuter, Problem, Recursion, Rising,
+    Rows, Rule, Shuffles, bin_by_edges, bin_by_halving, fold_log_sum,
 };
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use rand::{RngExt, SeedableRng};

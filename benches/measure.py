@@ -5,7 +5,9 @@ import importlib.util
 import os
 import platform
 import time
+import zlib
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -65,6 +67,26 @@ def peak_megabytes():
 def in_fresh_process(function, *arguments):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+def generator(name, run):
+    """No constant of the product was chosen on the default seed. Set SEED to tune on others."""
+    return np.random.default_rng(
+        [int(os.environ.get("SEED", 2611)), zlib.crc32(name.encode()), run]
+    )
+
+
+@cache
+def _workers():
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return ProcessPoolExecutor(mp_context=get_context("spawn"))
+
+
+def in_parallel(task, runs):
+    """The task's result for each run number. A few runs are not worth new processes."""
+    if runs <= 2:
+        return list(map(task, range(runs)))
+    return list(_workers().map(task, range(runs), chunksize=max(runs // 20, 1)))
 
 
 def flow_wells():

@@ -6,10 +6,12 @@
 //! - `lattice`: every node that the rules allow, with its counts;
 //! - `model`: the prior, and the recursion that it defines on a lattice;
 //! - `posterior`: trees, draws and predictions, read from solved lattices;
-//! - `permutation`: the statistic under shuffled labels.
+//! - `permutation`: the statistic under shuffled labels;
+//! - `explain`: rules and sums of trees that tell the samples apart.
 
 mod control;
 mod error;
+pub mod explain;
 mod lattice;
 mod math;
 mod memory;
@@ -28,4 +30,7 @@ pub use memory::available_memory;
 pub use model::{Assignment, Leaf, Model, Recursion};
 pub use permutation::{LANES, Permuter, Shuffles};
 pub use posterior::{Draw, Forest, Grid, NodeReport, Path, Posterior, Problem, Step, Tables};
-pub use space::{Bins, Rows, Rule, Scheme, bin_by_edges, bin_by_halving, roundest_between};
+pub use space::{
+    Bins, BinsRef, Rows, Rule, Scheme, bin_by_edges, bin_by_halving, hashes, roundest_between,
+    tally,
+};

@@ -9,32 +9,40 @@ from ._answers.comparison import Comparison
 from ._answers.density import DensityPosterior
 from ._answers.distances import Distances
 from ._answers.distribution import Distribution
+from ._answers.findings import Finding, Findings
 from ._answers.node import Node
 from ._answers.posterior import Posterior
 from ._answers.regions import Region, Regions
+from ._answers.tables import ColumnTable, PairTable
 from ._answers.tree import Tree
 from ._api import compare, fit, fit_density, load, sample_prior
 from ._binning.spaces import Categories, Cdf, Interval, Ordinal, Quantiles
 from ._core import __version__
 from ._evidence.pvalue import Significance
+from ._explain.answers import Size
 from ._read import read
 from ._store.records import _unpickle as _unpickle
 
 __all__ = [
     "Categories",
     "Cdf",
+    "ColumnTable",
     "Comparison",
     "DensityPosterior",
     "Distances",
     "Distribution",
+    "Finding",
+    "Findings",
     "Interval",
     "Node",
     "Ordinal",
+    "PairTable",
     "Posterior",
     "Quantiles",
     "Region",
     "Regions",
     "Significance",
+    "Size",
     "Tree",
     "__version__",
     "compare",

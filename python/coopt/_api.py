@@ -9,10 +9,16 @@ from ._answers.density import DensityPosterior
 from ._answers.distribution import Distribution, draw_distributions
 from ._answers.posterior import Posterior
 from ._binning.spaces import Space
+from ._blas import serial_blas
 from ._checks import core_seed, generator, probability, whole_number
+from ._design.building import study_of
+from ._design.design import Design
+from ._design.reading import read_design
+from ._design.study import Study
 from ._evidence.pvalue import Resampling
+from ._evidence.verdict import tested
 from ._input.roles import Roles
-from ._input.samples import MOST_SAMPLES
+from ._input.samples import MOST_SAMPLES, Samples
 from ._run import Runner
 from ._sources import open_sources
 from ._store import records
@@ -25,11 +31,23 @@ from ._types import Seed
 _PAPER = priors.paper()
 
 
-def _fit(samples: tuple[Any, ...], request: Request, rng: Seed) -> Fitted:
-    samples, request.roles, request.notes = open_sources(samples, request.roles)
-    if is_partitioned(samples):
-        return fit_partitioned(samples, request, core_seed(rng))
-    return fit_in_memory(request.read(samples), request)
+def _fit(
+    data: tuple[Any, ...], request: Request, rng: Seed
+) -> tuple[Fitted, Samples | None, Design]:
+    """The fit, the samples if they are in memory, and their design."""
+    data, request.roles, request.notes = open_sources(data, request.roles)
+    samples, design, by = None, Design(), request.roles.by
+    if is_partitioned(data):
+        fitted = fit_partitioned(data, request, core_seed(rng))
+    else:
+        samples = request.read(data)
+        if samples.design:
+            with serial_blas():
+                design = read_design(samples, strict=request.roles.nan_policy == "raise")
+        fitted = fit_in_memory(samples, request)
+    name = by if isinstance(by, str) else getattr(by, "name", None)
+    fitted.grouping = name if isinstance(name, str) and name else None
+    return fitted, samples, design
 
 
 def _require_paper(prior: Prior | None, function: str) -> PaperPrior:
@@ -47,6 +65,11 @@ def compare(
     columns: Any = None,
     exclude: Any = None,
     level: float = 0.05,
+    subject: Any = None,
+    within: Any = None,
+    time: Any = None,
+    adjust: Any = None,
+    sampling_weights: Any = None,
     weights: Any = None,
     space: Space = None,
     prior: Prior | None = None,
@@ -72,6 +95,16 @@ def compare(
         wildcards.
     level : float
         The samples are said to differ when the p-value is at or below this.
+    subject : column name or array, optional
+        Whose rows these are. A subject in one sample moves whole, and one in several is paired.
+    within : column name or array, optional
+        A batch, site or stratum, inside which the samples are compared.
+    time : column name or array, optional
+        The order of rows that depend on their neighbours.
+    adjust : list of column names, or a table, optional
+        Covariates, at equal values of which the samples are compared.
+    sampling_weights : column name or array, optional
+        Real weights of 0 or more, such as a survey's. The weighted distributions are compared.
     prior : optional
         By default ``priors.adaptive()``, which may improve between releases.
     n_resamples : int
@@ -92,13 +125,35 @@ def compare(
     >>> result.pvalue < 0.001, next(iter(result.importance))
     (True, 1)
     """
-    Resampling(n_resamples, stop_early)
+    options = Resampling(n_resamples, stop_early)
     level, prior = probability("level", level), checked_prior(prior, priors.adaptive())
     random, runner = generator(rng), Runner(threads, progress, executor)
     cuts, permutations, draws = (core_seed(random) for _ in range(3))
+    stated = {
+        "subject": subject,
+        "within": within,
+        "time": time,
+        "adjust": adjust,
+        "sampling_weights": sampling_weights,
+    }
+    stated = {
+        what: own
+        for what, own in stated.items()
+        if own is not None and not (isinstance(own, list | tuple) and not own)
+    }
+    if stated and isinstance(prior, PaperPrior):
+        raise ValueError(
+            f"{next(iter(stated))}= cannot be combined with the paper's prior, whose statistic takes rows "
+            "as independent and alike. Leave out prior=."
+        )
     nan_policy_used = missing_policy(nan_policy, prior)
     roles = Roles(
-        by=by, weights=weights, columns=columns, exclude=exclude, nan_policy=nan_policy_used
+        by=by,
+        weights=weights,
+        columns=columns,
+        exclude=exclude,
+        nan_policy=nan_policy_used,
+        design=stated,
     )
     request = Request(
         prior=prior,
@@ -108,11 +163,16 @@ def compare(
         lookahead=lookahead,
         may_look_ahead=True,
     )
-    posterior = Posterior(_fit(samples, request, cuts))
-    test = posterior.permutation_test(
-        n_resamples=n_resamples, rng=permutations, stop_early=stop_early, executor=executor
+    fitted, in_memory, made = _fit(samples, request, cuts)
+    posterior = Posterior(fitted)
+    posterior._study = (
+        Study(fitted, draws)
+        if in_memory is None
+        else study_of(fitted, in_memory, made, request, draws)
     )
-    return Comparison(posterior, test, draws, level)
+    return Comparison(
+        posterior, tested(posterior._study, options, level, core_seed(permutations), runner), draws
+    )
 
 
 def fit(
@@ -169,7 +229,7 @@ def fit(
     runner, prior = Runner(threads, progress, executor), checked_prior(prior, _PAPER)
     roles = Roles(by=by, weights=weights, nan_policy=missing_policy(nan_policy, prior))
     request = Request(prior=prior, runner=runner, roles=roles, space=space, lookahead=lookahead)
-    return Posterior(_fit(samples, request, rng))
+    return Posterior(_fit(samples, request, rng)[0])
 
 
 def fit_density(

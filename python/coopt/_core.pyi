@@ -7,6 +7,7 @@ from typing_extensions import Self
 
 __all__ = [
     "LANES",
+    "Cases",
     "Grid",
     "Permuter",
     "Posterior",
@@ -17,8 +18,10 @@ __all__ = [
     "available_memory",
     "bin_by_edges",
     "bin_by_halving",
+    "hashes",
     "instruction_set",
     "roundest_between",
+    "tally",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -54,6 +57,21 @@ class _Node(TypedDict):
     selection: list[dict[int, float]]
     pseudo_counts: dict[int, list[list[list[float]]]]
 
+_Conditions: TypeAlias = Sequence[tuple[int, Sequence[tuple[int, int]]]]
+
+@type_check_only
+class _Rule(TypedDict):
+    conditions: _Conditions
+    gain: float
+    price: float
+    value: float
+
+@type_check_only
+class _Margins(TypedDict):
+    rules: list[_Rule | None]
+    first: _Floats
+    second: _Floats
+
 __version__: str
 LANES: int
 
@@ -64,6 +82,36 @@ def bin_by_halving(
 ) -> bool: ...
 def bin_by_edges(values: _Floats, edges: _Floats, out: NDArray[Any], run: _Run) -> None: ...
 def roundest_between(below: _Floats, above: _Floats) -> _Floats: ...
+def hashes(
+    columns: Sequence[NDArray[Any]], *, rows: int, seed: int, run: _Run
+) -> NDArray[np.uint64]: ...
+def tally(
+    columns: Sequence[NDArray[Any]],
+    widths: Sequence[int],
+    *,
+    group_of: NDArray[Any],
+    groups: int,
+    weights: _Floats | None,
+    run: _Run,
+) -> _Floats: ...
+
+@final
+class Cases:
+    def __new__(cls, columns: Sequence[object], rows: int) -> Self: ...
+    def with_column(self, place: int, column: object) -> Cases: ...
+    def margins(self, sides: object, prices: _Floats, run: _Run) -> _Margins: ...
+    def refine(
+        self, seeds: Sequence[_Conditions], sides: object, prices: _Floats, run: _Run
+    ) -> list[_Rule]: ...
+    def pair_seeds(
+        self, sides: object, prices: _Floats, *, rows: int, wanted: int, run: _Run
+    ) -> list[_Conditions]: ...
+    def boost(
+        self, folds: Sequence[object], second: NDArray[np.bool_], weights: _Floats, run: _Run
+    ) -> list[NDArray[np.float32]]: ...
+    def column_gaps(
+        self, labels: NDArray[np.uint16], folds: NDArray[np.uint8], weights: _Floats, run: _Run
+    ) -> list[float]: ...
 
 @final
 class Rows:
@@ -75,6 +123,8 @@ class Rows:
         samples: int,
     ) -> Self: ...
     def pooled(self, run: _Run) -> Rows: ...
+    def hashes(self, seed: int, run: _Run) -> NDArray[np.uint64]: ...
+    def marked(self, column: int, marks: NDArray[np.bool_]) -> tuple[list[int], list[int]]: ...
 
 @final
 class Grid:
@@ -123,6 +173,7 @@ class Shuffles:
     def __new__(
         cls, pool: Rows, sizes: Sequence[int], *, start: int, stop: int, seed: int, run: _Run
     ) -> Self: ...
+    def counts(self, rows: NDArray[np.uint32], run: _Run) -> NDArray[np.float32]: ...
 
 @final
 class Permuter:

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from ._binning.recipes import Cuts, Halves, Ordered, Pooled, Unordered
+from ._evidence.verdict import Verdict
 from ._store.codec import RECORDS
 from ._text import sample_labels
 from ._trees.prior import Recursion
@@ -71,7 +72,8 @@ CHANGES: dict[str, Callable[[State], State]] = {
     "grid": lambda old: {"recipes": tuple(_recipe(*recipe) for recipe in old["recipes"])},
     "model": lambda old: {"recursions": tuple(Recursion(*own) for own in old["recursions"])},
     "fit": lambda old: {"steps": old["steps"] and [_step(*step) for step in old["steps"]]},
-    "comparison": lambda old: {"test": _built("significance", old), "level": 0.05},
+    "comparison": lambda old: {"verdict": Verdict(_built("significance", old))},
+    "regions": lambda old: {"items": old["regions"]},
     "region": lambda old: {
         "summary": _built("region summary", old),
         "labels": sample_labels(old["samples"]),

@@ -18,7 +18,7 @@ from ._figures.tree import draw_tree, tree_size
 from ._show.html import regions_html
 from ._show.markup import bullets, element
 from ._show.outline import Outline
-from ._show.summary import Scene, Summary
+from ._show.summary import Details, Scene, Summary
 from ._show.words import depth_text, facts, headline, pvalue_text, verdict_text
 from ._text import column_label, listing
 
@@ -45,9 +45,9 @@ td + td { white-space: nowrap }
 SVG = {"svg.fonttype": "none", "svg.hashsalt": "coopt"}
 
 
-def report(summary: Summary, scene: Scene, tree: Outline) -> str:
+def report(summary: Summary, details: Details, scene: Scene, tree: Outline) -> str:
     optional("matplotlib", "plot")
-    body = "\n".join(_sections(summary, scene, tree))
+    body = "\n".join(_sections(summary, details, scene, tree))
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -57,7 +57,7 @@ def report(summary: Summary, scene: Scene, tree: Outline) -> str:
     )
 
 
-def _sections(summary: Summary, scene: Scene, tree: Outline) -> Iterator[str]:
+def _sections(summary: Summary, details: Details, scene: Scene, tree: Outline) -> Iterator[str]:
     yield element("h1", headline(summary.verdict))
     yield _definitions(facts(summary))
     if summary.columns:
@@ -71,7 +71,7 @@ def _sections(summary: Summary, scene: Scene, tree: Outline) -> Iterator[str]:
         "The posterior of the L1 distance, with its mean and 95% interval. Half of the distance is "
         "the share of one distribution that would have to move to give the other."
     )
-    yield _figure(partial(draw_distances, summary.distances[0]), (5.5, 3.2), caption)
+    yield _figure(partial(draw_distances, details.distances[0]), (5.5, 3.2), caption)
     if scene.differs and tree.nodes > 1:
         yield element("h2", "Tree")
         caption = (

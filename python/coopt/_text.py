@@ -1,6 +1,7 @@
 """Users' names and values as text."""
 
 import math
+import re
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 DURATION_UNITS: dict[Any, str] = {"D": "days", "h": "hours", "m": "minutes", "s": "seconds"}
+
+BARE = re.compile(r"yes|no|true|false|none|.?|[\d\W]+", re.IGNORECASE)
 
 
 def printable(value: object) -> str:
@@ -19,8 +22,11 @@ def column_label(name: object) -> str:
     return f"column {name}" if isinstance(name, int) else printable(name)
 
 
-def sample_labels(samples: Iterable[object]) -> list[str]:
-    """A bare number would read as a figure."""
+def sample_labels(samples: Iterable[object], grouping: object = None) -> list[str]:
+    """A bare number would read as a figure, and "No" or "B" as nothing, without their column."""
+    samples = list(samples)
+    if grouping is not None and any(not isinstance(n, str) or BARE.fullmatch(n) for n in samples):
+        return [f"{column_label(grouping)} = {number(name)}" for name in samples]
     return [f"sample {name}" if isinstance(name, Real) else printable(name) for name in samples]
 
 

@@ -61,6 +61,26 @@ impl Shuffles {
         Ok(Self { batches, planes, len: numbers.len() })
     }
 
+    /// The counts of some rows, by row, plane and relabelling.
+    pub fn counts_of(&self, rows: &[u32], control: &Control) -> Result<Vec<f32>> {
+        let held = self.batches.first().map_or(0, |batch| batch.len() / self.planes);
+        require(rows.iter().all(|&row| (row as usize) < held), "no such row")?;
+        let mut counts = filled(0.0, rows.len() * self.planes * self.len)?;
+        let each = (self.planes * self.len).max(1);
+        let blocks = rows.chunks(256).zip(counts.chunks_mut(256 * each)).collect();
+        control.map(blocks, |(): &mut (), (rows, counts): (&[u32], &mut [f32])| {
+            let cells =
+                rows.iter().flat_map(|&row| (row as usize * self.planes..).take(self.planes));
+            for (cell, counts) in cells.zip(counts.chunks_mut(self.len)) {
+                for (batch, counts) in self.batches.iter().zip(counts.chunks_mut(LANES)) {
+                    counts.iter_mut().zip(batch[cell].0).for_each(|(own, n)| *own = n as f32);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(counts)
+    }
+
     /// A row's counts in one relabelling, by plane.
     pub(super) fn counts(&self, shuffle: usize, row: usize) -> impl Iterator<Item = u32> {
         let planes = &self.batches[shuffle / LANES][row * self.planes..][..self.planes];

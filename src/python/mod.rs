@@ -1,6 +1,7 @@
 //! The module `coopt._core`. It converts and delegates; `_core.pyi` gives its types.
 
 mod arrays;
+mod explain;
 mod permutation;
 mod posterior;
 mod problem;
@@ -31,13 +32,15 @@ mod core {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use super::explain::Cases;
+    #[pymodule_export]
     use super::permutation::{Permuter, Shuffles};
     #[pymodule_export]
     use super::posterior::Posterior;
     #[pymodule_export]
     use super::problem::Problem;
     #[pymodule_export]
-    use super::space::{Grid, Rows, bin_by_edges, bin_by_halving, roundest_between};
+    use super::space::{Grid, Rows, bin_by_edges, bin_by_halving, hashes, roundest_between, tally};
 
     #[pyfunction]
     fn available_memory() -> u64 {

@@ -1,7 +1,9 @@
 //! Relabelling rows, and the trees' statistic under relabellings.
 
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
+use super::arrays::Slice;
 use super::problem::Problem;
 use super::run::Run;
 use super::space::Rows;
@@ -24,6 +26,16 @@ impl Shuffles {
     ) -> PyResult<Self> {
         run.work(py, |control| crate::Shuffles::new(&pool.0, &sizes, start..stop, seed, control))
             .map(Self)
+    }
+
+    fn counts<'py>(
+        &self,
+        py: Python<'py>,
+        rows: Slice<'_, u32>,
+        run: Run,
+    ) -> PyResult<Bound<'py, PyArray1<f32>>> {
+        let rows = &*rows;
+        Ok(run.work(py, |control| self.0.counts_of(rows, control))?.into_pyarray(py))
     }
 }
 

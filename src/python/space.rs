@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyReadwriteArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadwriteArray1};
 use pyo3::intern;
 use pyo3::prelude::*;
 
 use super::arrays::Slice;
 use super::run::Run;
 use crate::memory::collected;
-use crate::{Bins, Rule, Scheme};
+use crate::{Bins, BinsRef, Rule, Scheme};
 
 type Floats<'py> = Slice<'py, f64>;
 
@@ -79,9 +79,48 @@ pub fn roundest_between<'py>(
 }
 
 #[derive(FromPyObject)]
-enum BinsIn<'py> {
+pub enum BinsIn<'py> {
     Narrow(Slice<'py, u16>),
     Wide(Slice<'py, u32>),
+}
+
+impl BinsIn<'_> {
+    fn borrowed(&self) -> BinsRef<'_> {
+        match self {
+            Self::Narrow(bins) => BinsRef::Narrow(bins),
+            Self::Wide(bins) => BinsRef::Wide(bins),
+        }
+    }
+}
+
+#[pyfunction]
+#[pyo3(signature = (columns, *, rows, seed, run))]
+pub fn hashes<'py>(
+    py: Python<'py>,
+    columns: Vec<BinsIn<'_>>,
+    rows: usize,
+    seed: u64,
+    run: Run,
+) -> PyResult<Bound<'py, PyArray1<u64>>> {
+    let columns: Vec<_> = columns.iter().map(BinsIn::borrowed).collect();
+    Ok(run.work(py, |control| crate::hashes(&columns, rows, seed, control))?.into_pyarray(py))
+}
+
+#[pyfunction]
+#[pyo3(signature = (columns, widths, *, group_of, groups, weights, run))]
+pub fn tally<'py>(
+    py: Python<'py>,
+    columns: Vec<BinsIn<'_>>,
+    widths: Vec<usize>,
+    group_of: BinsIn<'_>,
+    groups: usize,
+    weights: Option<Floats<'_>>,
+    run: Run,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let columns: Vec<_> = columns.iter().map(BinsIn::borrowed).collect();
+    let (groups, weights) = ((group_of.borrowed(), groups), weights.as_deref());
+    let table = run.work(py, |control| crate::tally((&columns, &widths), groups, weights, control));
+    Ok(table?.into_pyarray(py))
 }
 
 fn copied<T: numpy::Element + Copy>(array: &Slice<'_, T>) -> PyResult<Vec<T>> {
@@ -111,6 +150,25 @@ impl Rows {
 
     fn pooled(&self, py: Python<'_>, run: Run) -> PyResult<Self> {
         Ok(Self(Arc::new(run.work(py, |control| self.0.pooled(control))?)))
+    }
+
+    fn hashes<'py>(
+        &self,
+        py: Python<'py>,
+        seed: u64,
+        run: Run,
+    ) -> PyResult<Bound<'py, PyArray1<u64>>> {
+        let columns: Vec<_> = self.0.columns.iter().map(Bins::borrowed).collect();
+        let hashes = run.work(py, |control| crate::hashes(&columns, self.0.len(), seed, control));
+        Ok(hashes?.into_pyarray(py))
+    }
+
+    /// The rows whose bin in one column is marked, and those bins.
+    fn marked(&self, column: usize, marks: Slice<'_, bool>) -> PyResult<(Vec<u32>, Vec<u32>)> {
+        let bins =
+            self.0.columns.get(column).ok_or(crate::Error::Invalid("no such column".into()))?;
+        let rows = (0..self.0.len()).map(|row| (row as u32, bins.at(row)));
+        Ok(rows.filter(|&(_, bin)| marks.get(bin as usize) == Some(&true)).unzip())
     }
 }
 

@@ -4,6 +4,7 @@ mod binning;
 mod rows;
 mod rule;
 mod scheme;
+mod tally;
 mod view;
 
 pub use binning::{bin_by_edges, bin_by_halving, roundest_between};
@@ -11,6 +12,7 @@ pub(crate) use rows::Coded;
 pub use rows::{Bins, Rows};
 pub use rule::Rule;
 pub use scheme::Scheme;
+pub use tally::{BinsRef, hashes, tally};
 pub(crate) use view::{Cut, Space};
 
 /// A mask of the lowest `bits` bits.

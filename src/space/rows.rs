@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Rule, Space};
+use super::{BinsRef, Rule, Space};
 use crate::error::require;
 use crate::math::vectorised;
 use crate::memory::{collected, filled};
@@ -20,6 +20,13 @@ impl Bins {
         match self {
             Self::Narrow(bins) => bins[row].into(),
             Self::Wide(bins) => bins[row],
+        }
+    }
+
+    pub fn borrowed(&self) -> BinsRef<'_> {
+        match self {
+            Self::Narrow(bins) => BinsRef::Narrow(bins),
+            Self::Wide(bins) => BinsRef::Wide(bins),
         }
     }
 

@@ -1,22 +1,23 @@
 """What the posteriors of one sample and of several have in common."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._binning.layout import Binned
+from .._blas import serial_blas
 from .._checks import core_seed, generator, real_number, whole_number
-from .._explain.importance import column_importance
-from .._explain.search import Found, find_regions
+from .._design.study import Study
+from .._explain.answers import Explanation, RegionSummary
+from .._explain.findings import explain
 from .._lazy import lazy
 from .._show.markup import bullets, table
-from .._show.regions import summarise
 from .._show.summary import ModelSummary, Scene
 from .._show.words import depth_text
 from .._store.records import save
-from .._text import sample_labels
 from .._trees.draws import binned_points, draw_forests, relative_density
 from .._trees.forest import Forest
 from .._trees.model import Fitted
@@ -24,9 +25,6 @@ from .._types import Array, Floats, Name, Seed
 from .node import Node, read_node
 from .regions import Region, Regions
 from .tree import Tree
-
-# Nodes that the posterior tree reaches less often than this are left out of explanations.
-SURVEY_FLOOR = 1e-3
 
 
 class BasePosterior:
@@ -92,21 +90,13 @@ class BasePosterior:
         Parameters
         ----------
         min_probability : float
-            Leaves out regions that are less probable than this. The search itself keeps none
-            that is below 0.5 even if there is a difference.
+            Leaves out regions that are less probable than this.
         """
         least = real_number("min_probability", min_probability, 0, 1)
-        fitted = self._fitted
-        found = self._found if 1 - self._whole >= least else []
-        regions = (
-            Region(
-                summarise(own, fitted, 1 - self._whole),
-                fitted.layout,
-                sample_labels(fitted.samples),
-            )
-            for own in found
+        likely = 1 - self._whole >= least
+        return self._regions(
+            r for r in (self._region_summaries if likely else ()) if r.probability >= least
         )
-        return Regions((r for r in regions if r.probability >= least), self._fitted.samples)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the result to a file that `load` opens, whole or not at all."""
@@ -126,18 +116,31 @@ class BasePosterior:
         return forest.select(np.arange(1)) if self._whole >= 0.5 else forest
 
     @lazy
-    def _survey(self) -> Forest:
-        core = self._fitted.core
-        with self._fitted.runner().stage("Explaining") as run:
-            return Forest.from_core(core.survey(SURVEY_FLOOR, run))
+    def _study(self) -> Study:
+        return Study(self._fitted)
 
     @lazy
-    def _found(self) -> list[Found]:
-        return find_regions([self._survey, self._hmap()], self._fitted)
+    def _explanation(self) -> Explanation:
+        with serial_blas():
+            return explain(self._study)
 
-    @lazy
+    @property
+    def _region_summaries(self) -> list[RegionSummary]:
+        regions = self._explanation.regions
+        return [replace(own, probability=own.probability * (1 - self._whole)) for own in regions]
+
+    def _regions(self, summaries: Iterable[RegionSummary]) -> Regions:
+        layout, labels = self._study.layout, self._fitted.labels
+        return Regions((Region(own, layout, labels) for own in summaries), self._fitted.samples)
+
+    @property
     def _importance(self) -> dict[Name, float]:
-        return column_importance(self._survey, self._fitted)
+        layout = self._study.layout
+        shares = {name: 0.0 for name in layout.given if name not in layout.excluded}
+        shares |= {
+            layout.axes[place].name: own for place, own in self._explanation.importance.items()
+        }
+        return dict(sorted(shares.items(), key=lambda item: -round(item[1], 9)))
 
     @property
     def _model(self) -> ModelSummary:
@@ -148,11 +151,11 @@ class BasePosterior:
         alone = len(fitted.samples) == 1
         value = "< 0.001" if whole < 0.001 else "> 0.99" if whole > 0.99 else f"= {whole:.2g}"
         return Scene(
-            labels=["data"] if alone else sample_labels(fitted.samples),
+            labels=["data"] if alone else fitted.labels,
             sizes=fitted.model.sizes,
-            layout=fitted.layout,
-            rows=fitted.model.rows,
-            ranked=fitted.model.labels_only,
+            layout=self._study.layout,
+            rows=fitted.model.rows if alone else self._study.rows,
+            ranked=fitted.model.labels_only or self._study.own_layout is not None,
             differs=whole < 0.5,
             verdict=f"P({'the base fits' if alone else 'one distribution'} | data) {value}",
             regions=tuple(region._summary for region in self.regions()),

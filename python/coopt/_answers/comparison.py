@@ -7,25 +7,35 @@ from typing import Any
 
 import numpy as np
 
-from .._evidence.pvalue import Significance
+from .._evidence.verdict import Verdict
+from .._explain.answers import ColumnSummary, Explanation, Size, Sizes
+from .._explain.by_column import balance, column_table, separators
+from .._explain.size import size_notes, sizes_of
 from .._lazy import lazy
 from .._report import report
 from .._show.html import comparison_html
 from .._show.json import comparison_data
-from .._show.summary import Scene, Summary, Verdict
+from .._show.summary import Cast, Details, Scene, Summary
+from .._show.tables import pairs
 from .._show.text import comparison_text
 from .._show.words import pvalue_text, verdict_text
 from .._store.records import record, save
 from .._store.writing import write_whole
-from .._text import sample_labels
 from .._types import Name
-from .distances import Distances
+from .distances import Distances, Metric
+from .findings import Finding, Findings
 from .posterior import Posterior
 from .regions import Regions
+from .tables import ColumnTable, PairTable
 
 
 @record(
-    "comparison", "posterior", "_test", "_seed", "level", remembered=("distances",), pickled="alone"
+    "comparison",
+    "posterior",
+    "_verdict",
+    "_seed",
+    remembered=("distances", "_sizes", "_by_column"),
+    pickled="alone",
 )
 class Comparison:
     """The answer of `compare`. Print it for one screen in plain words.
@@ -46,15 +56,16 @@ class Comparison:
         The fitted model, for trees, distances and density ratios.
     """
 
-    def __init__(self, posterior: Posterior, test: Significance, seed: int, level: float) -> None:
+    def __init__(self, posterior: Posterior, verdict: Verdict, seed: int) -> None:
+        test = verdict.test
         self.posterior: Posterior = posterior
         self.statistic: float = test.statistic
         self.pvalue: float = test.pvalue
         self.log_pvalue: float = test.log_pvalue
         self.method: str = test.method
         self.n_resamples: int = test.n_resamples
-        self.level: float = level
-        self._test, self._seed = test, seed
+        self.level: float = verdict.level
+        self._verdict, self._seed = verdict, seed
 
     @property
     def differs(self) -> bool:
@@ -64,22 +75,42 @@ class Comparison:
     @property
     def notes(self) -> tuple[str, ...]:
         """Everything that was done to the input, and any approximation."""
-        return self.posterior.notes
+        return self.posterior.notes + self._explanation.notes + size_notes(self.posterior._study)
 
     @property
     def importance(self) -> dict[Name, float]:
         """Each column's share of the difference, if there is one, largest first."""
         return self.posterior.importance
 
+    @property
+    def size(self) -> Size:
+        """How much the samples differ. It is computed on first use."""
+        return self._sizes.largest
+
+    def findings(self) -> Findings:
+        """The distinct ways in which the samples differ, strongest first, if `differs`."""
+        cast = self._cast
+        return Findings((Finding(own, cast) for own in self._explanation.findings), cast.samples)
+
+    def by_column(self) -> ColumnTable:
+        """Each column by itself: its size, its adjusted p-value, and each sample's plain facts."""
+        return ColumnTable(self._by_column, self._cast)
+
+    def pairwise(self) -> PairTable:
+        """The size of each pair of samples."""
+        return PairTable(pairs(self._sizes, self.posterior.samples), self._cast)
+
     def regions(self) -> Regions:
-        """Where the samples differ, strongest first. Empty unless `differs`."""
-        if not self.differs:
-            return Regions((), self.posterior.samples)
-        return self.posterior.regions(min_probability=0)
+        """The findings as at most six boxes that share no rows. Empty unless `differs`."""
+        return self.posterior._regions(self._explanation.regions)
 
     @lazy
     def distances(self) -> Distances:
-        """1,000 draws of the distances. Of more than two samples, for the two farthest apart."""
+        """1,000 draws of the distances under the tree's posterior, which sees only its leaves.
+
+        They run low, so for how much the samples differ, use `size`. Of more than two samples,
+        they are for the two that the tree puts farthest apart.
+        """
         pair, names = (0, 1), self.posterior.samples
         if len(names) > 2:
             tree = self.posterior.hmap()
@@ -94,47 +125,80 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """All that is printed, as plain data that strict JSON can hold; see docs/command.md."""
-        return comparison_data(self._summary())
+        return comparison_data(self._summary(), self._details())
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """One self-contained page with the figures. Needs the extra ``coopt[plot]``.
 
         Returns the page, and with `path` also writes it there, whole or not at all.
         """
-        page = report(self._summary(), self._scene(), self.posterior.hmap()._outline())
+        page = report(
+            self._summary(), self._details(), self._scene(), self.posterior.hmap()._outline()
+        )
         if path is not None:
             write_whole(path, page)
         return page
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the result to a file that `load` opens, whole or not at all."""
+        # What a later release would compute can differ, so all is computed now.
+        self.to_dict()
         save(self, path)
 
     @property
-    def _verdict(self) -> Verdict:
-        return Verdict(self._test, self.level)
+    def _explanation(self) -> Explanation:
+        return self.posterior._explanation if self._verdict.explains else Explanation()
+
+    @lazy
+    def _sizes(self) -> Sizes:
+        return sizes_of(self.posterior._study, self._explanation, rejects=self.pvalue <= 0.05)
+
+    @lazy
+    def _by_column(self) -> tuple[ColumnSummary, ...]:
+        return column_table(self.posterior._study, self._verdict.planned)
+
+    @property
+    def _cast(self) -> Cast:
+        study = self.posterior._study
+        return Cast(
+            study.samples, study.fitted.labels, study.layout, study.compared, study.design.subjects
+        )
+
+    def _only_together(self) -> bool:
+        if not self.differs or any(len(own.places) == 1 for own in self._explanation.findings):
+            return False
+        pvalues = [own.pvalue for own in self._by_column if own.pvalue is not None]
+        return len(pvalues) > 1 and min(pvalues) > self.level
 
     def _summary(self) -> Summary:
-        posterior = self.posterior
+        posterior, study = self.posterior, self.posterior._study
         return Summary(
             verdict=self._verdict,
-            samples=posterior.samples,
-            labels=sample_labels(posterior.samples),
+            cast=self._cast,
             sizes=posterior.sizes,
             columns=posterior.columns,
-            distances=(
-                posterior._draws(self.distances, "l1"),
-                posterior._draws(self.distances, "hellinger2"),
-            ),
-            importance=self.importance,
-            regions=tuple(region._summary for region in self.regions()),
+            size=self._sizes,
+            findings=self._explanation.findings,
+            importance=self.importance if self._verdict.explains else {},
+            regions=self._explanation.regions,
             notes=self.notes,
             model=posterior._model,
+            separators=separators(study) if self.differs else (),
+            design=study.design.description,
+            design_facts=study.design.facts,
+            comparable=study.design.comparable,
+            balance=balance(study) if "adjust" in study.design.facts else (),
+            only_together=self._only_together(),
         )
+
+    def _details(self) -> Details:
+        metrics: tuple[Metric, ...] = ("l1", "hellinger2")
+        distances = tuple(self.posterior._draws(self.distances, metric) for metric in metrics)
+        return Details(distances, self._by_column, self.importance)
 
     def _scene(self) -> Scene:
         verdict = f"{verdict_text(self._verdict)} ({pvalue_text(self._verdict)})"
-        regions = tuple(region._summary for region in self.regions())
+        regions = self._explanation.regions
         return replace(
             self.posterior._scene(), differs=self.differs, verdict=verdict, regions=regions
         )

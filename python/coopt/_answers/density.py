@@ -2,17 +2,24 @@
 
 from typing import Any
 
+import numpy as np
+
+from .._binning.layout import Binned
 from .._checks import generator
-from .._evidence.base_fit import MisfitStatistic, Simulation
+from .._design.study import Study
+from .._evidence.base_fit import MisfitStatistic, Simulation, rows_of_base
 from .._evidence.pvalue import Resampling, Significance, significance
+from .._lazy import lazy
 from .._store.records import record
 from .._text import listing
 from .._types import Array, Floats, Seed
 from .base_posterior import BasePosterior
 from .distribution import Distribution, draw_distributions
 
+BASE_ROWS = (10_000, 100_000)
 
-@record("density posterior", "_fitted", pickled="alone")
+
+@record("density posterior", "_fitted", remembered=("_explanation",), pickled="alone")
 class DensityPosterior(BasePosterior):
     """The optional Pólya tree posterior of one sample, from `fit_density`."""
 
@@ -50,6 +57,23 @@ class DensityPosterior(BasePosterior):
         options, fitted = Resampling(n_resamples, stop_early), self._fitted
         scheme = Simulation(fitted, generator(rng))
         return significance(MisfitStatistic(fitted), scheme, options, fitted.runner())
+
+    @lazy
+    def _study(self) -> Study:
+        """The data against rows that are drawn from the base."""
+        data = self._fitted.model.rows
+        base = rows_of_base(
+            self._fitted, int(np.clip(20 * len(data), *BASE_ROWS)), np.random.default_rng(0)
+        )
+        bins = [np.concatenate(parts) for parts in zip(data.bins, base.bins, strict=True)]
+        weights = (
+            None
+            if data.weights is None
+            else np.pad(data.weights, (0, len(base)), constant_values=1)
+        )
+        return Study(
+            self._fitted, own_rows=Binned(bins, np.append(data.labels, base.labels + 1), weights)
+        )
 
     def _leading_facts(self) -> dict[str, str]:
         return {

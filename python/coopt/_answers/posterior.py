@@ -11,7 +11,7 @@ from .._evidence.trees import TreeStatistic
 from .._show.summary import Draws
 from .._show.words import samples_text
 from .._store.records import record
-from .._text import counted, listing, sample_labels
+from .._text import counted, listing
 from .._trees.draws import MOST_DRAWS
 from .._types import Array, Floats, Name, Seed
 from .base_posterior import BasePosterior
@@ -19,7 +19,7 @@ from .distances import Distances, Metric
 from .distribution import Distribution, draw_distributions
 
 
-@record("posterior", "_fitted", pickled="alone")
+@record("posterior", "_fitted", remembered=("_study", "_explanation"), pickled="alone")
 class Posterior(BasePosterior):
     """The posterior of two samples or more, from `fit` or ``compare(...).posterior``.
 
@@ -46,7 +46,7 @@ class Posterior(BasePosterior):
     @property
     def importance(self) -> dict[Name, float]:
         """Each column's share of the difference, if there is one, largest first."""
-        return dict(self._importance)
+        return self._importance
 
     def sample_distances(
         self, n: int = 1000, *, pair: tuple[Any, Any] | None = None, rng: Seed = None
@@ -121,7 +121,7 @@ class Posterior(BasePosterior):
         return significance(TreeStatistic(fitted), scheme, options, fitted.runner(executor))
 
     def _draws(self, distances: Distances, metric: Metric) -> Draws:
-        labels = sample_labels(self.samples)
+        labels = self._fitted.labels
         return distances._summary(metric, [labels[self.samples.index(n)] for n in distances.pair])
 
     def _pair(self, pair: Any) -> tuple[int, int]:
@@ -134,7 +134,7 @@ class Posterior(BasePosterior):
 
     def _leading_facts(self) -> dict[str, str]:
         return {
-            "samples": samples_text(sample_labels(self.samples), self.sizes),
+            "samples": samples_text(self._fitted.labels, self.sizes),
             "columns": listing(axis.label for axis in self._fitted.layout.axes),
             "coupling probability": f"{self.coupling_probability:.4g}",
         }

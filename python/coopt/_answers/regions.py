@@ -1,18 +1,19 @@
 """Regions where samples differ, or where one sample misfits its base."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any, overload
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from .._binning.layout import Layout
+from .._explain.answers import RegionSummary
 from .._show.frames import data_frame
 from .._show.html import regions_html
 from .._show.json import region_data
-from .._show.summary import RegionSummary
 from .._show.text import region_text
 from .._store.records import record
 from .._types import Array, Floats, Mask, Name
+from .listed import Listed
 
 
 @record("region", "_summary", "_layout", "_labels", pickled="alone")
@@ -35,7 +36,7 @@ class Region:
         The natural logarithm of the second sample's share over the first's, or for one sample,
         of observed over expected rows. Half a row is added to each count.
     interval : tuple
-        A 95% interval for `log_ratio`. It does not account for the search that found the region.
+        A 95% interval for `log_ratio`. It is widened toward 0 for the search that found the region.
     probability : float
         That the samples differ here, after a penalty for the length of the rule.
     """
@@ -63,29 +64,19 @@ class Region:
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain data."""
-        return region_data(self._summary)
+        return region_data(self._summary, self._layout)
 
     def __repr__(self) -> str:
         return region_text(self._summary, self._labels)
 
 
-@record("regions", "_regions", "_samples", pickled="alone")
-class Regions(Sequence[Region]):
+@record("regions", "_items", "_samples", pickled="alone")
+class Regions(Listed[Region]):
     """A list of `Region`, strongest first. No row of the data is in two of them."""
 
-    def __init__(self, regions: Iterable[Region], samples: tuple[Name, ...]) -> None:
-        self._regions, self._samples = tuple(regions), samples
-
-    def __len__(self) -> int:
-        return len(self._regions)
-
-    @overload
-    def __getitem__(self, index: int) -> Region: ...
-    @overload
-    def __getitem__(self, index: slice) -> "Regions": ...
-    def __getitem__(self, index: int | slice) -> "Region | Regions":
-        chosen = self._regions[index]
-        return Regions(chosen, self._samples) if isinstance(chosen, tuple) else chosen
+    def __init__(self, items: Iterable[Region], samples: tuple[Name, ...]) -> None:
+        super().__init__(items)
+        self._samples = samples
 
     def to_frame(self, backend: str = "pandas") -> Any:
         """One row for each region, as a table of ``"pandas"``, ``"polars"`` or ``"pyarrow"``."""

@@ -5,8 +5,9 @@ import numpy as np
 from .._checks import whole_number
 from .._show.markup import table
 from .._show.outline import DRAWN_LINES, Outline, outline
+from .._show.text import table_text
 from .._store.records import record
-from .._text import counted, sample_labels
+from .._text import counted
 from .._trees.forest import Forest
 from .._trees.model import Fitted
 from .._types import Array, Floats, Mask, Name
@@ -104,16 +105,12 @@ class Tree:
     def _header(self) -> list[str]:
         if len(self.samples) == 1:
             return ["", "rows", "P(stop)"]
-        return ["", *sample_labels(self.samples), "P(couple)"]
+        return ["", *self._fitted.labels, "P(couple)"]
 
     def __repr__(self) -> str:
-        rows = [self._header(), *self._rows()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-            for row in rows
-        ]
-        if hidden := len(self) + 1 - len(rows):
+        rows = self._rows()
+        lines = [table_text(self._header(), rows)]
+        if hidden := len(self) - len(rows):
             lines.append(f"({counted(hidden, 'more node')} not shown; see .rule() and .counts)")
         return "\n".join(lines)
 

@@ -1,6 +1,7 @@
 """The plain data of any kind of result, for those who show it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -34,6 +35,14 @@ def summary_of(result: Comparison) -> Summary:
 def scene_of(result: Result) -> Scene:
     _posterior(result)
     return result._scene()
+
+
+def fitted_scene_of(result: Result) -> Scene:
+    """On the model's own bins, which its densities refer to."""
+    fitted, scene = _posterior(result)._fitted, scene_of(result)
+    if scene.layout is fitted.layout:
+        return scene
+    return replace(scene, layout=fitted.layout, rows=fitted.model.rows, ranked=False, regions=())
 
 
 def outline_of(result: Result | Tree, most: int) -> Outline:

@@ -15,6 +15,8 @@ from .._types import Array, Floats, Mask, Runs
 from .axes import RangeAxis, draw_bins, empty_bins, in_runs
 
 TAIL_STEPS_PER_HALVING = 4
+# A bin may hide a gap if it is this many times as wide as a neighbour.
+GAP = 8
 
 
 @record("ranks")
@@ -47,6 +49,18 @@ def _ladder(rows: int, resolution: int) -> Array:
     return np.unique(np.clip(np.concatenate([even, tail, rows - 1 - tail]), 0, rows - 1))
 
 
+def _after_gaps(ordered: Array, starts: Array) -> Array:
+    """Where values go on after a gap that is most of a bin, since a fault may begin there."""
+    low, high = ordered[starts], ordered[np.append(starts[1:], len(ordered)) - 1]
+    with np.errstate(all="ignore"):
+        after = np.searchsorted(ordered, low / 2 + high / 2, "right").clip(1, len(ordered) - 1)
+        width, before = high - low, np.diff(low, prepend=low[0])
+        wide = width > GAP * np.minimum(
+            np.append(before[2:], [np.inf] * 2)[: len(low)], np.append(np.inf, before[1:])
+        )
+        return np.asarray(after[wide & (ordered[after] - ordered[after - 1] > width / 2)])
+
+
 def rank(values: Array, weights: Array | None, resolution: int) -> Ranks:
     """Bins values, none of them missing. With few rows, each distinct value has a bin."""
     if weights is None:
@@ -64,6 +78,8 @@ def rank(values: Array, weights: Array | None, resolution: int) -> Ranks:
         # A tied value gets a bin to itself, since it may be a sentinel or an inflated zero.
         tied = (stops - starts if weights is None else below[stops] - below[starts]) > 1
         starts = np.union1d(starts, stops[tied & (stops < len(ordered))])
+        if ordered.dtype == np.float64:
+            starts = np.union1d(starts, _after_gaps(ordered, starts))
     stops = np.concatenate([starts[1:], [len(ordered)]])
     counts = stops - starts if weights is None else below[stops] - below[starts]
     return Ranks(ordered[starts], ordered[stops - 1], counts.astype(np.float64))

@@ -25,6 +25,7 @@ class Simulation:
     rng: np.random.Generator
 
     title = "Simulating"
+    enumerated = None
     available = True
 
     def draw(self, numbers: range, run: Run) -> Iterator[Binned]:

@@ -33,14 +33,15 @@ class Significance:
         The natural logarithm of `pvalue`, which cannot underflow.
     method : str
         ``"resampling"`` when all resamples were run; ``"stopped early"`` when enough of them had
-        reached the statistic; ``"bound"`` when the p-value is Markov's upper bound.
+        reached the statistic; ``"bound"`` when the p-value is Markov's upper bound;
+        ``"enumeration"`` when a design's few relabellings were all tried.
     n_resamples : int
         How many resamples were used.
     """
 
     statistic: float
     log_pvalue: float
-    method: Literal["resampling", "stopped early", "bound"]
+    method: Literal["resampling", "stopped early", "bound", "enumeration"]
     n_resamples: int
 
     @property
@@ -70,6 +71,10 @@ class Scheme(Protocol):
     @property
     def available(self) -> bool:
         """False where the rows are not at hand, so that only a bound can be given."""
+
+    @property
+    def enumerated(self) -> int | None:
+        """The length of the sequence, if it holds every resample once, the observed one too."""
 
     def draw(self, numbers: range, run: Run) -> Any: ...
 
@@ -139,6 +144,10 @@ def significance(
     statistic: Statistic, scheme: Scheme, options: Resampling, runner: Runner
 ) -> Significance:
     observed, planned = statistic.observed, options.n_resamples
+    if ways := scheme.enumerated:
+        values = _resampled(statistic, scheme, ways, runner)
+        reached = sum(bool(value >= observed - statistic.tie) for value in values)
+        return Significance(observed, math.log(max(reached, 1) / ways), "enumeration", ways)
     if options.stop_early or not scheme.available:
         bound = min(statistic.log_bound(), 0.0)
         enough = math.log(max(1 / (planned + 1), statistic.settles_below))

@@ -23,6 +23,7 @@ class RowShuffling:
     pool: _core.Rows | None = None
 
     title = "Permuting"
+    enumerated = None
 
     @property
     def available(self) -> bool:

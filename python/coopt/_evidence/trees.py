@@ -39,11 +39,15 @@ def _log_likeliest_sizes(model: Model) -> float:
     return min(math.log(spread * math.sqrt(math.pi / 8 / rows)), 0.0)
 
 
+def log_chance_of_sizes(sizes: tuple[int, ...]) -> float:
+    """That labels drawn independently, with the samples' shares, give just these sizes."""
+    rows = sum(sizes)
+    return math.lgamma(rows + 1) + sum(n * math.log(n / rows) - math.lgamma(n + 1) for n in sizes)
+
+
 def log_mean_ceiling(fitted: Fitted) -> float:
     """A ceiling on the Bayes factor's mean over all relabellings; see docs/model.md."""
-    model, rows = fitted.model, sum(fitted.model.sizes)
-    log_chance = sum(n * math.log(n / rows) - math.lgamma(n + 1) for n in model.sizes)
-    log_chance += math.lgamma(rows + 1)
+    model, log_chance = fitted.model, log_chance_of_sizes(fitted.model.sizes)
     if model.labels_only:
         return _log_likeliest_sizes(model) - log_chance
     base, coupling = model.recursions

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._show.summary import RegionSummary, Scene
+from .._explain.answers import RegionSummary
+from .._show.summary import Scene
 from .._text import listing
 from .._types import Name
 from .colours import Look, looks

@@ -2,10 +2,19 @@
 
 from collections.abc import Sequence
 
+from .._explain.answers import RegionSummary
 from .._text import percents
-from .markup import bullets, element, table
-from .summary import RegionSummary, Summary
-from .words import facts, headline, model_text, ratio_text
+from .markup import bullets, element, numbered, table
+from .summary import Summary
+from .words import (
+    MOST_FINDINGS,
+    facts,
+    finding_parts,
+    headline,
+    model_text,
+    more_findings,
+    ratio_text,
+)
 
 
 def regions_html(regions: Sequence[RegionSummary], labels: Sequence[str]) -> str:
@@ -30,7 +39,8 @@ def regions_html(regions: Sequence[RegionSummary], labels: Sequence[str]) -> str
 
 def comparison_html(summary: Summary) -> str:
     titled = facts(summary) | {"Model": model_text(summary)}
-    regions = regions_html(summary.regions, summary.labels) if summary.regions else ""
+    sentences = [": ".join(filter(None, parts)) for parts in finding_parts(summary)]
+    findings = numbered(sentences[:MOST_FINDINGS]) + element("p", more_findings(summary))
     listed = bullets(f"{title}: {text}" for title, text in titled.items())
-    body = element("h3", headline(summary.verdict)) + listed + regions + bullets(summary.notes)
+    body = element("h3", headline(summary.verdict)) + listed + findings + bullets(summary.notes)
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

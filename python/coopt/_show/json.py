@@ -2,38 +2,91 @@
 
 from typing import Any
 
+import numpy as np
+
+from .._binning.layout import Layout
+from .._explain.answers import ColumnSummary, FindingSummary, RegionSummary, Size
 from .._text import plain
-from .summary import RegionSummary, Summary
-from .words import verdict_text
+from .findings import conditions, sentence
+from .summary import Cast, Details, Summary
+from .tables import pairs
+from .words import design_text, verdict_text, why_inconclusive
 
 FORMAT_VERSION = 1
 
 
-def region_data(region: RegionSummary) -> dict[str, Any]:
+def region_data(region: RegionSummary, layout: Layout) -> dict[str, Any]:
     names = ("rule", "columns", "counts", "shares", "expected", "pair", "log_ratio", "interval")
-    return {name: plain(getattr(region, name)) for name in (*names, "probability")}
+    data = {name: plain(getattr(region, name)) for name in (*names, "probability")}
+    return data | {"conditions": conditions(region.box, layout)}
 
 
-def comparison_data(summary: Summary) -> dict[str, Any]:
+def finding_data(finding: FindingSummary, cast: Cast) -> dict[str, Any]:
+    data = {
+        "text": sentence(finding, cast),
+        "kind": finding.kind,
+        "columns": plain([cast.layout.axes[place].name for place in finding.places]),
+        "more": plain([cast.samples[sample] for sample in finding.more]),
+        "less": plain([cast.samples[sample] for sample in finding.less]),
+        "region": finding.region and region_data(finding.region, cast.layout),
+        "measure": finding.measure or None,
+        "values": plain(finding.values),
+    }
+    if finding.by_subject is not None:
+        data["subjects"] = [
+            {
+                "subject": plain(cast.subjects[subject]),
+                "sample": plain(cast.samples[sample]),
+                "share": float(finding.by_subject[subject, sample]),
+            }
+            for subject, sample in np.argwhere(np.isfinite(finding.by_subject))
+        ]
+    return data
+
+
+def size_data(size: Size) -> dict[str, Any]:
+    return {"estimate": size.estimate, "at_least": size.at_least, "pair": plain(size.pair)}
+
+
+def column_data(column: ColumnSummary) -> dict[str, Any]:
+    names = "size", "pvalue", "size_before", "covariate", "missing", "measure", "typical", "outside"
+    facts = {name: plain(getattr(column, name)) for name in (*names, "new_levels", "lost_levels")}
+    return {"column": plain(column.name), **facts}
+
+
+def comparison_data(summary: Summary, details: Details) -> dict[str, Any]:
+    cast = summary.cast
     test, model = summary.verdict.test, summary.model
-    metrics = {d.metric: {"mean": d.mean, "interval": list(d.interval)} for d in summary.distances}
+    metrics = {d.metric: {"mean": d.mean, "interval": list(d.interval)} for d in details.distances}
     return {
         "format_version": FORMAT_VERSION,
         "verdict": verdict_text(summary.verdict),
         "differs": summary.verdict.differs,
         "level": summary.verdict.level,
+        "size": size_data(summary.size.largest),
+        "design": {
+            "text": design_text(summary),
+            "exact": summary.verdict.exact and "runs" not in summary.design_facts,
+            **summary.design_facts,
+        }
+        if summary.design
+        else None,
+        "inconclusive": why_inconclusive(summary.verdict) or None,
         "statistic": test.statistic,
         "pvalue": test.pvalue,
         "log_pvalue": test.log_pvalue,
         "method": test.method,
         "n_resamples": test.n_resamples,
         "coupling_probability": model.coupling_probability,
-        "samples": plain(summary.samples),
+        "samples": plain(cast.samples),
         "sizes": plain(summary.sizes),
         "columns": plain(summary.columns),
-        "distance": {"pair": plain(summary.distances[0].pair), **metrics},
-        "importance": {str(name): share for name, share in summary.importance.items()},
-        "regions": list(map(region_data, summary.regions)),
+        "distance": {"pair": plain(details.distances[0].pair), **metrics},
+        "importance": {str(name): share for name, share in details.importance.items()},
+        "findings": [finding_data(finding, cast) for finding in summary.findings],
+        "by_column": list(map(column_data, details.by_column)),
+        "pairwise": list(map(size_data, pairs(summary.size, cast.samples))),
+        "regions": [region_data(region, cast.layout) for region in summary.regions],
         "notes": list(summary.notes),
         "prior": model.prior,
         "max_depth": model.max_depth,

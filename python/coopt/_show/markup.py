@@ -12,6 +12,10 @@ def bullets(items: Iterable[str]) -> str:
     return "<ul>" + "".join(element("li", item) for item in items) + "</ul>"
 
 
+def numbered(items: Iterable[str]) -> str:
+    return "<ol>" + "".join(element("li", item) for item in items) + "</ol>"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], monospace: bool = False) -> str:
     """A table whose first column is text, and whose others are figures."""
     first = "text-align:left" + (";white-space:pre;font-family:monospace" if monospace else "")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._text import counted, sample_labels
+from .._text import counted
 from .._trees.forest import Forest, deviance
 from .._trees.model import Fitted
 from .._types import Array, Floats
@@ -83,4 +83,4 @@ def outline(forest: Forest, fitted: Fitted, most: int) -> Outline:
     add(0, -1)
     excess = ((counts - expected) / np.sqrt(expected + 1)).max(axis=0)
     notable = np.argsort(-excess)[:3].tolist()
-    return Outline(lines, sample_labels(fitted.samples), len(forest), notable)
+    return Outline(lines, fitted.labels, len(forest), notable)

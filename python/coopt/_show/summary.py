@@ -1,43 +1,26 @@
 """All that is shown of a result, as plain data. Text, JSON, HTML and figures read only this."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from .._binning.layout import Binned, Box, Layout
-from .._evidence.pvalue import Significance
+from .._binning.layout import Binned, Layout
+from .._evidence.verdict import Verdict
+from .._explain.answers import ColumnSummary, FindingSummary, RegionSummary, Sizes
 from .._store.records import record
-from .._types import Array, Floats, Name
+from .._types import Floats, Name
 
 
-@record("region summary")
-@dataclass(frozen=True, eq=False)
-class RegionSummary:
-    """See `coopt.Region`."""
-
-    box: Box
-    rule: str
-    columns: tuple[Name, ...]
-    counts: Array
-    shares: Floats
-    expected: Floats
-    pair: tuple[Name, Name] | None
-    log_ratio: float
-    interval: tuple[float, float]
-    probability: float
-
-
+@record("names")
 @dataclass(frozen=True)
-class Verdict:
-    test: Significance
-    level: float
+class Cast:
+    """What the positions in a finding refer to."""
 
-    @property
-    def differs(self) -> bool:
-        return self.test.pvalue <= self.level
-
-    @property
-    def inconclusive(self) -> bool:
-        """A loose bound hides evidence that permutations might well have confirmed."""
-        return self.test.method == "bound" and not self.differs and self.test.statistic > 0
+    samples: tuple[Name, ...]
+    labels: list[str]
+    layout: Layout
+    # How many of the layout's columns are compared. The rest are covariates.
+    compared: int
+    subjects: tuple[Name, ...]
 
 
 @dataclass(frozen=True)
@@ -63,15 +46,35 @@ class ModelSummary:
 @dataclass(frozen=True)
 class Summary:
     verdict: Verdict
-    samples: tuple[Name, ...]
-    labels: list[str]
+    cast: Cast
     sizes: tuple[int, ...]
     columns: tuple[Name, ...]
-    distances: tuple[Draws, ...]
+    size: Sizes
+    findings: tuple[FindingSummary, ...]
     importance: dict[Name, float]
     regions: tuple[RegionSummary, ...]
     notes: tuple[str, ...]
     model: ModelSummary
+    # The labels of columns whose value tells a row's sample.
+    separators: tuple[str, ...]
+    # Whether the samples differ though no column does by itself.
+    only_together: bool
+    # The design in words, and its plain facts. Both are empty for independent rows.
+    design: tuple[str, ...]
+    design_facts: dict[str, Any]
+    comparable: bool
+    # Each covariate's label, and its imbalance before and after weighing.
+    balance: tuple[tuple[str, float, float], ...]
+
+
+@dataclass(frozen=True)
+class Details:
+    """What a page or JSON adds to a summary, and one screen has no room or time for."""
+
+    distances: tuple[Draws, ...]
+    by_column: tuple[ColumnSummary, ...]
+    # Whatever the verdict.
+    importance: dict[Name, float]
 
 
 @dataclass(frozen=True)

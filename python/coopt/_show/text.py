@@ -3,8 +3,18 @@
 import textwrap
 from collections.abc import Sequence
 
-from .summary import RegionSummary, Summary
-from .words import facts, headline, held_text, model_text, ratio_text
+from .._explain.answers import RegionSummary
+from .summary import Summary
+from .words import (
+    MOST_FINDINGS,
+    facts,
+    finding_parts,
+    headline,
+    held_text,
+    model_text,
+    more_findings,
+    ratio_text,
+)
 
 WIDTH = 96
 INDENT = 9
@@ -20,6 +30,15 @@ def _wrapped(title: str, text: str) -> list[str]:
     )
 
 
+def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Its first column is text, and the others are figures."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = (
+        [row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in (header, *rows)
+    )
+    return "\n".join("  ".join(line).rstrip() for line in lines)
+
+
 def region_text(region: RegionSummary, labels: Sequence[str]) -> str:
     figures = f"log ratio {ratio_text(region)}, probability {region.probability:.2f}"
     return f"{region.rule}: {held_text(region, labels)}; {figures}"
@@ -29,9 +48,10 @@ def comparison_text(summary: Summary) -> str:
     lines = [headline(summary.verdict), ""]
     for title, text in facts(summary).items():
         lines += _wrapped(title, text)
-    for number, region in enumerate(summary.regions, 1):
-        lines += _wrapped(("Where" if number == 1 else "").ljust(6) + f"{number}.", region.rule)
-        lines += _wrapped("", held_text(region, summary.labels))
+    for number, (claim, figures) in enumerate(finding_parts(summary)[:MOST_FINDINGS], 1):
+        lines += _wrapped(("Where" if number == 1 else "").ljust(6) + f"{number}.", claim)
+        lines += _wrapped("", figures)
+    lines += _wrapped("", more_findings(summary))
     for number, note in enumerate(summary.notes):
         lines += _wrapped("" if number else "Notes", note)
     return "\n".join(lines + _wrapped("Model", model_text(summary)))

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
+from .._evidence.verdict import Verdict
+from .._explain.answers import RegionSummary
+from .._text import counted, listing, percent
+from .findings import sentence_parts, shares_text, together
+from .summary import ModelSummary, Summary
 
-from .._text import column_label, counted, listing, percent, percents
-from .summary import ModelSummary, RegionSummary, Summary, Verdict
-
-# The word for an L1 distance below each limit.
-SIZES = {"slight": 0.1, "small": 0.3, "moderate": 0.8, "large": math.inf}
+# The word for a size below each limit.
+SIZES = {"slight": 0.05, "small": 0.15, "moderate": 0.4, "large": math.inf}
+MOST_FINDINGS = 6
 
 
 def pvalue_text(verdict: Verdict) -> str:
@@ -27,13 +29,47 @@ def verdict_text(verdict: Verdict) -> str:
 
 
 def headline(verdict: Verdict) -> str:
-    used = counted(verdict.test.n_resamples, "permutation")
+    if verdict.doubt:
+        return f"{verdict_text(verdict)}."
+    used = counted(verdict.test.n_resamples, "permutation" if verdict.exact else "sign flip")
     how = {
         "bound": "an upper bound",
         "resampling": used,
         "stopped early": f"stopped early after {used}",
+        "enumeration": f"all {used}",
     }
-    return f"{verdict_text(verdict)} ({pvalue_text(verdict)}, {how[verdict.test.method]})."
+    approximate = "" if verdict.exact else "approximate, "
+    return f"{verdict_text(verdict)} ({pvalue_text(verdict)}, {approximate}{how[verdict.test.method]})."
+
+
+def why_inconclusive(verdict: Verdict) -> str:
+    if verdict.too_few:
+        shown = " What follows rests on the model, and no test confirms it." * verdict.explains
+        return (
+            f"With so few independent units, no data could give a p-value below "
+            f"{verdict.least_pvalue:.2g}, and the level is {verdict.level:g}. The model's log Bayes "
+            f"factor for a difference is {verdict.test.statistic:.3g}.{shown}"
+        )
+    if verdict.unsettled and verdict.test.method != "bound":
+        return (
+            f"The level, {verdict.level:g}, is below what these resamples can show. Ask for more."
+        )
+    return verdict.doubt
+
+
+def balance_text(summary: Summary) -> str:
+    gaps = (
+        f"{label} from {percent(before)} to {percent(after)}"
+        for label, before, after in summary.balance
+    )
+    return f"largest gap between the samples' shares: {listing(gaps)}" if summary.balance else ""
+
+
+def design_text(summary: Summary) -> str:
+    if not summary.design or summary.verdict.doubt:
+        return "; ".join(summary.design)
+    is_exact = summary.verdict.exact and "runs" not in summary.design_facts
+    return "; ".join([*summary.design, f"the p-value is {'exact' if is_exact else 'approximate'}"])
 
 
 def samples_text(labels: Sequence[str], sizes: Sequence[int]) -> str:
@@ -42,26 +78,64 @@ def samples_text(labels: Sequence[str], sizes: Sequence[int]) -> str:
 
 
 def size_text(summary: Summary) -> str:
-    l1 = summary.distances[0]
-    (first, second), mean, (low, high) = l1.labels, l1.mean, l1.interval
-    figures = f"L1 distance {mean:.2g}, 95% interval {low:.2g} to {high:.2g}"
-    if not summary.verdict.differs:
-        return f"not established; the estimate runs low when rows are few ({figures})"
-    word = next(word for word, below in SIZES.items() if mean < below)
-    farthest = ", the two farthest apart" if len(summary.labels) > 2 else ""
-    moved = f"about {percent(mean / 2)} of {first} would have to move to match {second}"
-    return f"{word}: {moved}{farthest} ({figures})"
+    size = summary.size.largest
+    first, second = (summary.cast.labels[summary.cast.samples.index(name)] for name in size.pair)
+    if not summary.comparable or summary.verdict.doubt:
+        return "not established"
+    if not summary.verdict.explains:
+        return f"not established (held-out rows give {percent(size.estimate)})"
+    if not size.estimate:
+        return "too small or too thinly spread to measure with these rows"
+    word = next(word for word, below in SIZES.items() if size.estimate < below)
+    # Rounded down, so that the bound stays one.
+    step = 10.0 ** (math.floor(math.log10(size.at_least)) - 1) if size.at_least else 1
+    bound = f"at least {percent(math.floor(size.at_least / step) * step)}, with 95% confidence"
+    bound = bound if size.at_least else "its 95% lower bound is 0"
+    farthest = ", the two farthest apart" if len(summary.cast.labels) > 2 else ""
+    moved = f"about {percent(size.estimate)} of {first} would have to move to match {second}"
+    return f"{word}: {moved}{farthest} ({bound})"
+
+
+def columns_text(summary: Summary) -> str:
+    labels = {axis.name: axis.label for axis in summary.cast.layout.axes}
+    ranked = [(labels[name], share) for name, share in summary.importance.items() if share > 0]
+    leading = [(label, share) for label, share in ranked if share >= 0.02] or ranked
+    shares = listing(f"{label} {percent(share)}" for label, share in leading) * bool(
+        summary.findings
+    )
+    remarks = ["no column differs alone, but together they do"] * summary.only_together
+    if summary.separators:
+        one = len(summary.separators) == 1
+        remarks.append(
+            f"{together(summary.separators)} {'separates' if one else 'each separate'} the samples "
+            "outright, as an id or a date would; to see what else differs, leave "
+            f"{'it' if one else 'them'} out with exclude= or --exclude"
+        )
+    return "; ".join(filter(None, [shares, *remarks]))
 
 
 def facts(summary: Summary) -> dict[str, str]:
-    found = {"Samples": samples_text(summary.labels, summary.sizes), "Size": size_text(summary)}
-    if summary.verdict.differs:
-        ranked = list(summary.importance.items())
-        leading = [(name, share) for name, share in ranked if share >= 0.02] or ranked[:3]
-        found["Columns"] = listing(f"{column_label(n)} {percent(share)}" for n, share in leading)
-        if not summary.regions:
-            found["Where"] = "the difference is spread thin, and no one region stands out"
-    return found
+    found = {
+        "Why": why_inconclusive(summary.verdict),
+        "Samples": samples_text(summary.cast.labels, summary.sizes),
+        "Design": design_text(summary),
+        "Balance": balance_text(summary),
+        "Size": size_text(summary),
+    }
+    if summary.verdict.explains and summary.comparable:
+        found["Columns"] = columns_text(summary)
+        if not summary.findings:
+            found["Where"] = "the difference is spread thin, and no one finding stands out"
+    return {title: text for title, text in found.items() if text}
+
+
+def finding_parts(summary: Summary) -> list[tuple[str, str]]:
+    return [sentence_parts(own, summary.cast) for own in summary.findings]
+
+
+def more_findings(summary: Summary) -> str:
+    hidden = len(summary.findings) - MOST_FINDINGS
+    return f"and {hidden:,} more, in findings() and the JSON" if hidden > 0 else ""
 
 
 def depth_text(model: ModelSummary) -> str:
@@ -70,6 +144,13 @@ def depth_text(model: ModelSummary) -> str:
 
 def model_text(summary: Summary) -> str:
     model = summary.model
+    if summary.design:
+        factor = (
+            ""
+            if summary.verdict.doubt
+            else f"; log Bayes factor {summary.verdict.test.statistic:.4g}"
+        )
+        return f"{counted(len(summary.columns), 'column')}, cells and smooth features{factor}"
     factor = "log Bayes factor" if model.exact else "log Bayes factor of the first step"
     return (
         f"{counted(len(summary.columns), 'column')}, {model.prior} prior, {depth_text(model)}; "
@@ -80,9 +161,7 @@ def model_text(summary: Summary) -> str:
 def held_text(region: RegionSummary, labels: Sequence[str]) -> str:
     if len(labels) == 1:
         return f"{region.counts[0]:,} rows where the base expects {region.expected[0]:,.1f}"
-    order = np.argsort(-region.shares, kind="stable")
-    shown, shares = order if len(order) <= 4 else order[[0, 1, -1]], percents(region.shares)
-    return ", ".join(f"{shares[g]} of {labels[g]} ({region.counts[g]:,})" for g in shown)
+    return shares_text(region.shares, region.counts, labels)
 
 
 def ratio_text(region: RegionSummary) -> str:

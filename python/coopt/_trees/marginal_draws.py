@@ -1,11 +1,14 @@
 """Posterior draws of one column's distribution, as the masses of some cells."""
 
+import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._binning.axes import Axis, LevelAxis
 from .._binning.halved import CdfAxis, HalvedAxis
+from .._binning.layout import Box, Layout
 from .._binning.ranked import QuantileAxis
 from .._types import Array, Floats, Seed
 from .draws import binned_points, draw_forests, relative_density
@@ -43,6 +46,15 @@ def _base_below(axis: Axis, places: Array) -> Floats:
         return places / axis.size
     low, high = axis.base.cdf(np.array(axis.span))
     return np.asarray((axis.base.cdf(axis.positions(places)) - low) / (high - low))
+
+
+def base_mass(layout: Layout, box: Box) -> float:
+    if layout.joint is None:
+        ends = (_base_below(layout.axes[column], np.array(runs)) for column, runs in box.items())
+        return math.prod(float(np.diff(own).sum()) for own in ends)
+    runs = (box.get(column, ((0, axis.size),)) for column, axis in enumerate(layout.axes))
+    pieces = np.array(list(itertools.product(*runs)))
+    return float(layout.joint.masses(pieces[..., 0], pieces[..., 1]).sum()) / layout.joint.within
 
 
 def _spread(tree: Forest, fitted: Fitted, column: int, places: Array) -> Floats:

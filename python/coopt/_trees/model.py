@@ -11,6 +11,7 @@ from .._binning.layout import Binned, Layout
 from .._lazy import lazy
 from .._run import INLINE, Runner
 from .._store.records import record
+from .._text import sample_labels
 from .._types import Array, Floats, Name
 from .plan import BRIEF_NODES, GridPlan
 from .prior import Prior, Recursion
@@ -80,6 +81,12 @@ class Fitted:
     # The counts of rows that are not held, and the committed nodes of a lookahead.
     counts: Array | None = None
     steps: Steps | None = None
+    # The column that the samples were split by.
+    grouping: Name | None = None
+
+    @property
+    def labels(self) -> list[str]:
+        return sample_labels(self.samples, self.grouping)
 
     def runner(self, executor: Any = None) -> Runner:
         return Runner(self.threads, self.progress, executor)

@@ -9,7 +9,7 @@ from .._answers.density import DensityPosterior
 from .._answers.distances import Distances, Metric
 from .._answers.posterior import Posterior
 from .._answers.tree import Tree
-from .._answers.views import Result, draws_of, marginals_of, outline_of, scene_of
+from .._answers.views import Result, draws_of, fitted_scene_of, marginals_of, outline_of, scene_of
 from .._checks import real_number, whole_number
 from .._figures.choices import looks_of
 from .._figures.colours import looks
@@ -127,7 +127,7 @@ def density(
         Under the adaptive prior.
     """
     marginals, level = marginals_of(result, n_draws, rng), real_number("level", level, 0, 1)
-    return draw_density(scene_of(result), ax, marginals, column, level)
+    return draw_density(fitted_scene_of(result), ax, marginals, column, level)
 
 
 def misfit(

@@ -1,0 +1,92 @@
+"""The distinct ways in which samples differ."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .._explain.answers import FindingSummary, Kind
+from .._show.findings import apart, sentence
+from .._show.frames import data_frame
+from .._show.json import finding_data
+from .._show.markup import element, numbered
+from .._show.summary import Cast
+from .._store.records import record
+from .._types import Name
+from .listed import Listed
+from .regions import Region
+
+
+@record("finding", "_summary", "_cast", pickled="alone")
+class Finding:
+    """One way in which the samples differ, beyond what the other findings explain.
+
+    Attributes
+    ----------
+    text : str
+        One sentence, in the data's names and units.
+    kind : str
+        ``"region"``, ``"shift"``, ``"spread"`` or ``"dependence"``.
+    columns : tuple
+        The columns that it names.
+    region : Region or None
+        For the kind ``"region"``: its rule, counts and interval.
+    samples : tuple
+        The samples that stand apart from the rest. Of two, the one that has more of it.
+    subject_shares : dict
+        With ``subject=``: by subject and sample, the share of its rows in the region. For a shift
+        that is the share above the pooled median of the first column, and for a spread the share
+        outside its quartiles.
+    """
+
+    def __init__(self, summary: FindingSummary, cast: Cast) -> None:
+        self._summary, self._cast = summary, cast
+        self.text: str = sentence(summary, cast)
+        self.kind: Kind = summary.kind
+        self.columns: tuple[Name, ...] = tuple(cast.layout.axes[n].name for n in summary.places)
+        own = summary.region
+        self.region: Region | None = None if own is None else Region(own, cast.layout, cast.labels)
+        self.samples: tuple[Name, ...] = tuple(cast.samples[n] for n in apart(summary))
+        shares = [] if summary.by_subject is None else summary.by_subject.tolist()
+        self.subject_shares: dict[tuple[Name, Name], float] = {
+            (subject, sample): share
+            for subject, row in zip(cast.subjects, shares, strict=False)
+            for sample, share in zip(cast.samples, row, strict=True)
+            if share >= 0
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain data; see docs/command.md."""
+        return finding_data(self._summary, self._cast)
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+@record("findings", "_items", "_samples", pickled="alone")
+class Findings(Listed[Finding]):
+    """A list of `Finding`, strongest first. Their regions may overlap."""
+
+    def __init__(self, items: Iterable[Finding], samples: tuple[Name, ...]) -> None:
+        super().__init__(items)
+        self._samples = samples
+
+    def to_frame(self, backend: str = "pandas") -> Any:
+        """One row for each finding, as a table of ``"pandas"``, ``"polars"`` or ``"pyarrow"``."""
+        regions = [finding.region for finding in self]
+        columns: dict[str, list[Any]] = {
+            "text": [finding.text for finding in self],
+            "kind": [finding.kind for finding in self],
+            "columns": [", ".join(map(str, finding.columns)) for finding in self],
+            "rule": [region and region.rule for region in regions],
+        }
+        for place, name in enumerate(self._samples):
+            columns[f"count_{name}"] = [region and int(region.counts[place]) for region in regions]
+            columns[f"share_{name}"] = [
+                region and float(region.shares[place]) for region in regions
+            ]
+        return data_frame(columns, backend)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{n}. {own.text}" for n, own in enumerate(self, 1)) or "No findings."
+
+    def _repr_html_(self) -> str:
+        return numbered(own.text for own in self) if self else element("p", "No findings.")

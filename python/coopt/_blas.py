@@ -1,0 +1,62 @@
+"""Linear algebra that obeys `threads`, and gives the same bits on any number of them."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+class _Limit:
+    """BLAS has one setting for the process, so the last of several callers restores it."""
+
+    def __init__(self) -> None:
+        self.controller: Any = None
+        self.reset()
+
+    def reset(self) -> None:
+        self.lock, self.callers, self.limiter = threading.Lock(), 0, None
+
+    def enter(self) -> None:
+        with self.lock:
+            if self.controller is None:
+                from threadpoolctl import ThreadpoolController
+
+                self.controller = ThreadpoolController().select(user_api="blas")
+            if not self.callers:
+                self.limiter = self.controller.limit(limits=1)
+            self.callers += 1
+
+    def leave(self) -> None:
+        with self.lock:
+            self.callers -= 1
+            if not self.callers:
+                self.limiter.restore_original_limits()  # type: ignore[attr-defined]
+
+
+_LIMIT = _Limit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_LIMIT.reset)
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Each call of BLAS keeps to its caller's thread. `each` shares the work out instead."""
+    _LIMIT.enter()
+    try:
+        yield
+    finally:
+        _LIMIT.leave()
+
+
+def each(task: Callable[[Item], Value], items: Sequence[Item], threads: int) -> list[Value]:
+    """In order, on this many threads. NumPy lets go of the interpreter for large arrays."""
+    with serial_blas():
+        if min(threads, len(items)) <= 1:
+            return list(map(task, items))
+        with ThreadPoolExecutor(min(threads, len(items))) as pool:
+            return list(pool.map(task, items))

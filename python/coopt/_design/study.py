@@ -1,0 +1,80 @@
+"""All that tests and explanations read: the rows in bins, and the design."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._binning.layout import BRIEF_ROWS, Binned, Layout
+from .._lazy import lazy
+from .._run import Run
+from .._store.records import record
+from .._trees.model import Fitted
+from .._types import Floats, Name
+from .columns import Columns
+from .design import Design
+from .facts import Exact
+
+
+@record("study", pickled="shared")
+@dataclass(frozen=True, eq=False)
+class Study:
+    fitted: Fitted
+    seed: int = 0
+    design: Design = field(default_factory=Design)
+    # Bins that follow the rows, where the fit's do not.
+    own_layout: Layout | None = None
+    own_rows: Binned | None = None
+    # By the position of a column whose bins hold several values each.
+    exact: dict[int, Exact] = field(default_factory=dict)
+
+    @property
+    def samples(self) -> tuple[Name, ...]:
+        return self.fitted.samples
+
+    @lazy
+    def layout(self) -> Layout:
+        """The compared columns, and then the covariates."""
+        layout = self.own_layout or self.fitted.layout
+        covariates = self.design.covariates
+        return replace(layout, axes=layout.axes + covariates) if covariates else layout
+
+    @property
+    def compared(self) -> int:
+        return len(self.layout.axes) - len(self.design.covariates)
+
+    @lazy
+    def rows(self) -> Binned:
+        rows = self.fitted.model.rows if self.own_rows is None else self.own_rows
+        return replace(rows, bins=[*rows.bins, *self.design.covariate_bins])
+
+    @lazy
+    def sizes(self) -> tuple[int, ...]:
+        if self.own_rows is None:
+            return self.fitted.model.sizes
+        return tuple(map(int, np.bincount(self.rows.labels, self.rows.weights)))
+
+    def run(self) -> Run:
+        return self.fitted.runner().plain(len(self.rows) * len(self.rows.bins) < BRIEF_ROWS)
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A stream for each purpose, so that the order in which things are asked for is free."""
+        return np.random.default_rng([self.seed, *purpose.encode()])
+
+    @lazy
+    def columns(self) -> Columns:
+        return Columns(self.layout.axes, self.rows, len(self.sizes), self.run())
+
+    @lazy
+    def weights(self) -> Floats | None:
+        """What each row counts for, with all its repeats."""
+        counts, mass = self.rows.weights, self.design.mass
+        if counts is None:
+            return mass
+        return counts.astype(np.float64) if mass is None else counts * mass
+
+    @lazy
+    def weighted(self) -> Floats:
+        """By code and sample, as the design counts the rows."""
+        if self.design.mass is None:
+            return self.columns.counts
+        return self.columns.tally(self.rows.labels, len(self.sizes), self.weights, self.run())

@@ -1,0 +1,70 @@
+"""Label-blind functions of a row."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._design.columns import Columns
+from .._types import Array, Floats, Mask
+
+MOST_LEVELS = 2000
+MOST_SPIKES = 6
+# Fewer pooled rows than this cannot be surprising.
+FEWEST_ROWS = 5
+MIDDLE_CUTS = np.arange(1, 8) / 8
+WHITENING_RIDGE = 0.003
+
+
+def whitening(features: Array, shares: Array) -> Floats:
+    """The symmetric matrix that makes the features uncorrelated, and changes them least."""
+    values, vectors = np.linalg.eigh((features.T * shares @ features).astype(np.float64))
+    return np.asarray(vectors / np.sqrt(values.clip(0) + WHITENING_RIDGE) @ vectors.T)
+
+
+class Cells(NamedTuple):
+    """Runs of one column's codes, with the prior probability that each is the one to differ."""
+
+    start: Array
+    stop: Array
+    prior: Floats
+
+    def summed(self, table: Floats) -> Floats:
+        """From sums by code on the last axis, to sums by cell."""
+        below = np.zeros((*table.shape[:-1], table.shape[-1] + 1))
+        np.cumsum(table, axis=-1, out=below[..., 1:])
+        return np.asarray(below[..., self.stop] - below[..., self.start])
+
+
+def _spikes(counts: Floats, single: Mask) -> Array:
+    """Tied values at either end, or far commoner than their neighbours: sentinels and caps."""
+    beside = np.maximum(
+        np.append(0, counts[:-1] * single[:-1]), np.append(counts[1:] * single[1:], 0)
+    )
+    beside[[0, -1]] = 0
+    spikes = np.flatnonzero(single & (counts >= np.maximum(FEWEST_ROWS, 4 * beside)))
+    return spikes[np.argsort(-counts[spikes] / (beside[spikes] + 1), kind="stable")][:MOST_SPIKES]
+
+
+def cells_of(columns: Columns, column: int) -> Cells:
+    """Levels; or tails of doubling size, cuts through the middle, spikes and missing values."""
+    counts = columns.pooled[columns.span(column)]
+    if not columns.ordered[column]:
+        held = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), MOST_LEVELS)]
+        held = held[:1] if len(held) == 2 else held[counts[held] >= min(FEWEST_ROWS, counts.max())]
+        return Cells(held, held + 1, np.full(len(held), 1 / len(held)))
+    values, below = len(counts) - 1, np.cumsum(counts[:-1])
+    tails = 2.0 ** np.arange(3, max(math.log2(below[-1] / 10), 3))
+    shares = np.concatenate([tails, below[-1] * MIDDLE_CUTS, below[-1] - tails])
+    cuts = np.unique((np.searchsorted(below, shares) + 1).clip(1, values - 1))
+    is_low = below[cuts - 1] <= below[-1] / 2
+    special = _spikes(counts[:-1], columns.single_valued(column))
+    special = np.append(special, values) if counts[-1] else special
+    prior = np.concatenate(
+        [np.full(len(cuts), 1 / len(cuts)), np.full(len(special), 1 / max(len(special), 1))]
+    )
+    return Cells(
+        np.concatenate([np.where(is_low, 0, cuts), special]),
+        np.concatenate([np.where(is_low, cuts, values), special + 1]),
+        prior / prior.sum(),
+    )

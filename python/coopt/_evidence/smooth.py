@@ -1,0 +1,157 @@
+"""Smooth, label-blind features of rows: shifts, spreads, products of columns, and kernels."""
+
+from collections.abc import Callable, Container, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._design.columns import Columns
+from .._types import Array, Floats
+from .features import whitening
+
+# Wider tables are folded into this many features for the families that need their spectrum.
+MOST_DENSE = 512
+# Up to this many columns, all their products are features, and up to the next, one at a time.
+MOST_QUADRATIC = 12
+MOST_PAIRED = 50
+KERNEL_COLUMNS = 24
+# For each kernel: the quantile of squared distances that is its width, and its landmarks. The
+# last is too fine to differ everywhere at once, so its bumps are taken one at a time.
+KERNELS = {"wide kernel": (0.15, 64), "narrow kernel": (0.04, 128), "bump": (0.01, 160)}
+
+
+class Use(NamedTuple):
+    """One family on a block of features."""
+
+    name: str
+    # "dense", "whitened", "common" (the features' sum) or "sparse".
+    form: str
+    # The combinations in which a dense prior is spherical, if not the features themselves; or
+    # the prior probabilities of a sparse family, if they are not equal.
+    basis: Floats | None = None
+    # How many of the block's features it uses, if not all.
+    first: int | None = None
+
+
+class Block(NamedTuple):
+    # By row and feature.
+    values: Array
+    uses: list[Use]
+    # For features of subjects: the variance that counting their rows adds.
+    counting: Floats | None = None
+
+
+def _folded(features: Array, most: int, random: np.random.Generator) -> Array:
+    """Sums of the features with random signs, which keep their geometry in fewer."""
+    signed = features * random.choice(np.array([-1, 1], np.float32), features.shape[1])
+    signed = np.pad(signed, ((0, 0), (0, -features.shape[1] % most)))
+    return np.asarray(signed.reshape(len(features), -1, most).sum(axis=1))
+
+
+def _of_columns(
+    name: str, features: Array, ordered: int, random: np.random.Generator
+) -> Iterator[Block]:
+    if not features.shape[1]:
+        return
+    uses = [
+        Use(f"one {name}", "sparse"),
+        *[Use(f"common {name}", "common", first=ordered)] * (ordered > 0),
+    ]
+    dense = [Use(name, "dense"), *[Use("whitened shift", "whitened")] * (name == "shift")]
+    if features.shape[1] <= MOST_DENSE:
+        yield Block(features, uses + dense)
+    else:
+        yield Block(features, uses)
+        yield Block(_folded(features, MOST_DENSE, random), dense)
+
+
+def _leading(features: Array, shares: Array, most: int, random: np.random.Generator) -> Array:
+    """At most `most` principal components."""
+    if features.shape[1] <= most:
+        return features
+    directions = random.standard_normal((features.shape[1], most)).astype(np.float32)
+    for _ in range(3):
+        directions = np.linalg.qr(features.T @ (features @ directions * shares[:, None]))[0]
+    return np.asarray(features @ directions)
+
+
+def _quadratic(linear: Array, shares: Array) -> Block:
+    white = linear @ whitening(linear, shares).astype(np.float32)
+    i, j = np.triu_indices(white.shape[1])
+    scales = np.where(i == j, 0.5**0.5, 1).astype(np.float32)
+    return Block(white[:, i] * white[:, j] * scales, [Use("quadratic", "dense")])
+
+
+def _pairs(linear: Array) -> Block:
+    i, j = np.triu_indices(linear.shape[1], 1)
+    return Block(linear[:, i] * linear[:, j], [Use("one dependence", "sparse")])
+
+
+def squared_distances(points: Array, marks: Array) -> Array:
+    distances: Array = points @ (-2 * marks.T)
+    distances += np.einsum("ij,ij->i", points, points)[:, None]
+    distances += np.einsum("ij,ij->i", marks, marks)
+    return np.maximum(distances, 0, out=distances)
+
+
+def _kernel(name: str, distances: Array, between: Floats, count: int) -> Block:
+    """Nyström's features of a Gaussian kernel, from distances to landmarks and between those."""
+    width = float(np.quantile(between[between > 1e-4], KERNELS[name][0]))
+    uses = [Use(name, "sparse")]
+    if name != "bump":
+        values, vectors = np.linalg.eigh(np.exp(-between[:count, :count] / width))
+        kept = values > 1e-4 * values.max()
+        uses = [Use(name, "dense", vectors[:, kept] / np.sqrt(values[kept]))]
+    # Far tails would be subnormal numbers, which are very slow.
+    return Block(np.exp(np.maximum(distances[:, :count] * np.float32(-1 / width), -25)), uses)
+
+
+class Smooth:
+    """The features of some rows, which are in a random, label-blind order."""
+
+    def __init__(
+        self,
+        columns: Columns,
+        compared: int,
+        rows: Array,
+        counts: Floats,
+        random: np.random.Generator,
+    ) -> None:
+        self.random, self.shares = random, (counts / counts.sum()).astype(np.float32)
+        codes = [own.codes[rows] for own in columns.coded[:compared]]
+        self.linear, self.ordered = columns.linear(codes, counts, range(compared))
+        # Distances are better judged on the values themselves, where there are few columns.
+        self.points = self.linear
+        if self.linear.shape[1] <= MOST_DENSE:
+            self.points = self.linear.copy()
+            for place, column in enumerate(np.flatnonzero(columns.ordered[:compared]).tolist()):
+                self.points[:, place] = columns.clipped(column)[codes[column]]
+        self.points = _leading(self.points, self.shares, KERNEL_COLUMNS, random)
+
+    def blocks(self, marks: Array, wanted: Container[str]) -> list[Callable[[], Block]]:
+        """What makes each block, so that threads can share them. `marks` are random rows."""
+        linear, ordered, random = self.linear, self.ordered, self.random
+        ready = [
+            *_of_columns("shift", linear, ordered, random),
+            *_of_columns("spread", np.square(linear[:, :ordered]), ordered, random),
+        ]
+        makers: list[Callable[[], Block]] = [partial(Block, *block) for block in ready]
+        if linear.shape[1] > 1 and "quadratic" in wanted:
+            makers.append(
+                partial(
+                    _quadratic, _leading(linear, self.shares, MOST_QUADRATIC, random), self.shares
+                )
+            )
+        if 1 < linear.shape[1] <= MOST_PAIRED:
+            makers.append(partial(_pairs, linear))
+        marks = marks[: max(count for _, count in KERNELS.values())]
+        distances = squared_distances(self.points, self.points[marks])
+        between = distances[marks].astype(np.float64)
+        if (between > 1e-4).any():
+            makers += [
+                partial(_kernel, name, distances, between, count)
+                for name, (_, count) in KERNELS.items()
+                if name in wanted
+            ]
+        return makers[::-1]

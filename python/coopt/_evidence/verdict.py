@@ -1,0 +1,88 @@
+"""The test that `compare` runs on a study, and what it shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._blas import serial_blas
+from .._design.study import Study
+from .._run import Runner
+from .._store.records import record
+from .designed import DesignStatistic
+from .flipping import Flipping
+from .pvalue import Resampling, Scheme, Significance, Statistic, significance
+from .relabelling import least_pvalue
+from .rows import RowStatistic
+from .schemes import units_of
+from .shuffling import RowShuffling
+from .trees import TreeStatistic
+
+
+@record("verdict")
+@dataclass(frozen=True)
+class Verdict:
+    test: Significance
+    level: float = 0.05
+    # The most resamples that were asked for.
+    planned: int = 999
+    # The least p-value that any data could give with this design.
+    least_pvalue: float = 0.0
+    # False if signs were flipped, which holds the level only in large samples.
+    exact: bool = True
+    # Why the design allows no test, if so.
+    doubt: str = ""
+
+    @property
+    def differs(self) -> bool:
+        return self.test.pvalue <= self.level
+
+    @property
+    def too_few(self) -> bool:
+        return self.least_pvalue > self.level and not self.differs
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether more resamples, or a tighter bound, might well have shown a difference."""
+        test = self.test
+        if test.method == "bound":
+            return not self.differs and test.statistic > 0 and not self.doubt
+        return (
+            not self.differs
+            and test.method == "resampling"
+            and test.pvalue * (test.n_resamples + 1) < 1.5
+        )
+
+    @property
+    def inconclusive(self) -> bool:
+        return bool(self.doubt) or self.too_few or self.unsettled
+
+    @property
+    def explains(self) -> bool:
+        """Whether findings are shown. With too few units, they rest on the model."""
+        return self.differs or (self.too_few and self.test.statistic > 0)
+
+
+def tested(study: Study, options: Resampling, level: float, seed: int, runner: Runner) -> Verdict:
+    model, planned = study.fitted.model, options.n_resamples
+    statistic: Statistic
+    scheme: Scheme
+    if study.design.doubt:
+        # The only bound that is certain.
+        return Verdict(Significance(0.0, 0.0, "bound", 0), level, planned, doubt=study.design.doubt)
+    with serial_blas():
+        if study.design.is_plain or not study.compared:
+            has_features = model.labels_only and len(model.rows) > 0 and study.compared > 0
+            statistic = RowStatistic(study) if has_features else TreeStatistic(study.fitted)
+            scheme, least = (
+                RowShuffling(model.rows, model.sizes, seed),
+                least_pvalue(np.array([model.sizes])),
+            )
+        else:
+            resampled = units_of(study, planned)
+            statistic, scheme, least = (
+                DesignStatistic(study, resampled),
+                resampled.scheme,
+                resampled.scheme.least_pvalue,
+            )
+        test = significance(statistic, scheme, options, runner)
+    return Verdict(test, level, planned, least, exact=not isinstance(scheme, Flipping))

@@ -1,0 +1,111 @@
+"""What an explanation consists of, as plain data."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from .._binning.layout import Box
+from .._store.records import record
+from .._types import Array, Floats, Name
+
+Kind = Literal["region", "shift", "spread", "dependence"]
+
+
+@record("region summary")
+@dataclass(frozen=True, eq=False)
+class RegionSummary:
+    """See `coopt.Region`."""
+
+    box: Box
+    rule: str
+    columns: tuple[Name, ...]
+    counts: Array
+    shares: Floats
+    expected: Floats
+    pair: tuple[Name, Name] | None
+    log_ratio: float
+    interval: tuple[float, float]
+    probability: float
+
+
+@record("finding summary")
+@dataclass(frozen=True, eq=False)
+class FindingSummary:
+    kind: Kind
+    # The positions of its columns.
+    places: tuple[int, ...]
+    # In nats, beyond the price of searching for it.
+    evidence: float
+    # The samples that have more of it, and those that have less.
+    more: tuple[int, ...]
+    less: tuple[int, ...]
+    region: RegionSummary | None = None
+    # What was measured in those two, such as "median", and its two values.
+    measure: str = ""
+    values: tuple[Any, ...] = ()
+    # Such as "new level", "above all", or for several columns "all" and "on average".
+    remark: str = ""
+    # By sample: the region's share among the rows that meet its conditions on covariates.
+    shares_among: Floats | None = None
+    # By subject and sample, with NaN where a subject has no rows.
+    by_subject: Floats | None = None
+
+
+@record("explanation")
+@dataclass(frozen=True)
+class Explanation:
+    findings: tuple[FindingSummary, ...] = ()
+    regions: tuple[RegionSummary, ...] = ()
+    # By the position of a column.
+    importance: dict[int, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@record("size", pickled="alone")
+@dataclass(frozen=True)
+class Size:
+    """The share of one sample that would have to move to match the other: half the L1 distance.
+
+    Attributes
+    ----------
+    estimate : float
+        From 0 to 1. It is judged on rows that were not used to learn it, so it errs low.
+    at_least : float
+        A one-sided 95% confidence bound. No upper bound holds for all distributions.
+    pair : tuple
+        The two samples. Of more than two, those that are farthest apart.
+    """
+
+    estimate: float
+    at_least: float
+    pair: tuple[Name, Name]
+
+
+@record("sizes")
+@dataclass(frozen=True)
+class Sizes:
+    largest: Size
+    # By sample and sample.
+    estimates: Floats
+    bounds: Floats
+
+
+@record("column summary")
+@dataclass(frozen=True)
+class ColumnSummary:
+    """Tuples are by sample."""
+
+    name: Name
+    label: str
+    size: float
+    pvalue: float | None
+    missing: tuple[float, ...]
+    # The median, or for levels the commonest.
+    measure: str
+    typical: tuple[Any, ...]
+    # Beyond the range or the levels of the first sample.
+    outside: tuple[float, ...]
+    new_levels: tuple[Any, ...]
+    lost_levels: tuple[Any, ...]
+    # The size with every row counting alike, where the design weighs them.
+    size_before: float | None = None
+    covariate: bool = False

@@ -1,0 +1,158 @@
+"""The table of columns: each one's own size, p-value and plain facts."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._binning.axes import LevelAxis
+from .._blas import serial_blas
+from .._design.study import Study
+from .._evidence.by_column import adjusted_pvalues
+from .._types import Floats
+from .answers import ColumnSummary
+from .measures import quantile
+from .size import held_out_folds
+
+# A column separates the samples if this much of each lies where no other does, of this many
+# rows or more.
+SEPARATE = 0.99
+FEWEST_SEPARATED = 20
+
+
+def _has_levels(study: Study, column: int) -> bool:
+    axis = study.layout.axes[column]
+    return isinstance(axis, LevelAxis) and not axis.ordered
+
+
+def outside_first(study: Study, column: int) -> Floats:
+    """By sample: the rows beyond the first sample's range, or of a level that it lacks."""
+    if column in study.exact:
+        return np.array(study.exact[column].outside, np.float64)
+    counts = study.columns.counts[study.columns.span(column)][:-1]
+    seen = counts[:, 0] > 0
+    if not _has_levels(study, column):
+        seen = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
+    return np.asarray(counts[~seen].sum(axis=0))
+
+
+def _separates(study: Study, column: int) -> bool:
+    """Whether a row's value all but tells its sample."""
+    counts, sizes = study.columns.counts[study.columns.span(column)], np.array(study.sizes)
+    if sizes.sum() < FEWEST_SEPARATED or sizes.min() < 5:
+        return False
+    owner, held = counts.argmax(axis=1), counts.any(axis=1)
+    if _has_levels(study, column):
+        # A level with one row belongs to one sample whatever the truth.
+        right = counts.max(axis=1) * (counts.sum(axis=1) > 2)
+    else:
+        right = counts.max(axis=1)
+        if np.count_nonzero(np.diff(owner[held])) >= len(sizes) + (counts[-1].any()):
+            return False
+    return bool((np.bincount(owner, right, len(sizes)) >= SEPARATE * sizes).all())
+
+
+def separators(study: Study) -> tuple[str, ...]:
+    if not len(study.rows) or not study.compared:
+        return ()
+    columns = study.columns
+    pure = columns.totals(columns.counts.max(axis=1))[: study.compared] >= SEPARATE * columns.rows
+    # Where each row has a code of its own every column is pure, and only the order tells.
+    turns = columns.totals(np.diff(columns.counts.argmax(axis=1), prepend=0).astype(bool) * 1.0)[
+        : study.compared
+    ]
+    likely = np.flatnonzero(
+        pure & (~columns.ordered[: study.compared] | (turns <= 2 * len(study.sizes)))
+    )
+    return tuple(
+        study.layout.axes[place].label for place in likely.tolist() if _separates(study, place)
+    )
+
+
+def balance(study: Study) -> tuple[tuple[str, float, float], ...]:
+    """For each covariate, the largest gap in shares of a level or below a cut, before and after."""
+
+    def gap(place: int, table: Floats) -> float:
+        shares = (own := table[study.columns.span(place)]) / own.sum(axis=0)
+        return round(
+            float(
+                np.ptp(shares if _has_levels(study, place) else shares.cumsum(axis=0), axis=1).max()
+            ),
+            9,
+        )
+
+    places = range(study.compared, len(study.layout.axes))
+    return tuple(
+        (study.layout.axes[n].label, gap(n, study.columns.counts), gap(n, study.weighted))
+        for n in places
+    )
+
+
+def _gaps(study: Study, weighted: bool) -> list[float]:
+    folds = held_out_folds(study)
+    cases = folds.cases
+    coded = [own._replace(codes=own.codes[cases.rows]) for own in study.columns.coded]
+    labels = cases.sample_rank[cases.labels].astype(np.uint16)
+    weights = cases.counts
+    if weighted:
+        scales = np.bincount(labels, cases.weights) / np.bincount(
+            labels, cases.weights * cases.mass
+        ).clip(1e-300)
+        weights = cases.weights * scales[labels]
+    return _core.Cases(coded, len(cases)).column_gaps(labels, folds.fold, weights, study.run())
+
+
+def _facts(study: Study, column: int) -> dict[str, Any]:
+    axis, span = study.layout.axes[column], study.columns.span(column)
+    counts, weighted, samples = (
+        study.columns.counts[span][:-1],
+        study.weighted[span],
+        range(len(study.sizes)),
+    )
+    levels = axis.levels if isinstance(axis, LevelAxis) else ()
+    first, others = counts[:, 0] > 0, counts[:, 1:].any(axis=1)
+    if _has_levels(study, column):
+        typical = (
+            levels[weighted[:-1, g].argmax()] if counts[:, g].any() else None for g in samples
+        )
+    else:
+        typical = (quantile(study, column, [g], 0.5) for g in samples)
+    return {
+        "name": axis.name,
+        "label": axis.label,
+        "missing": tuple((weighted[-1] / weighted.sum(axis=0)).tolist()),
+        "measure": "commonest" if _has_levels(study, column) else "median",
+        "typical": tuple(typical),
+        "outside": tuple((outside_first(study, column) / study.sizes).tolist()),
+        "new_levels": tuple(levels[n] for n in np.flatnonzero(others & ~first)) if levels else (),
+        "lost_levels": tuple(levels[n] for n in np.flatnonzero(first & ~others)) if levels else (),
+    }
+
+
+def column_table(study: Study, n_resamples: int) -> tuple[ColumnSummary, ...]:
+    """The largest differences first, and then the covariates."""
+    if not study.compared or not len(study.rows):
+        return ()
+    with serial_blas():
+        pvalues = (
+            np.ones(study.compared) if study.design.doubt else adjusted_pvalues(study, n_resamples)
+        )
+        sizes = _gaps(study, weighted=True)
+    before = (
+        _gaps(study, weighted=False)
+        if study.design.covariates or study.design.propensity is not None
+        else None
+    )
+    table = [
+        ColumnSummary(
+            **_facts(study, column),
+            size=round(size, 12),
+            pvalue=float(pvalues[column]) if column < study.compared else None,
+            size_before=before and before[column],  # type: ignore[arg-type]
+            covariate=column >= study.compared,
+        )
+        for column, size in enumerate(sizes)
+    ]
+    return tuple(
+        sorted(table, key=lambda own: (own.covariate, own.pvalue or 0, -round(own.size, 9)))
+    )

@@ -1,0 +1,221 @@
+"""The findings that could come next, for one sample against the rest."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._binning.axes import in_runs
+from .._binning.layout import Box
+from .._design.columns import Columns
+from .._types import Array, Floats, Mask
+from .answers import Kind
+from .sides import Sides, slope_gain
+
+if TYPE_CHECKING:
+    from .._core import _Rule
+
+# In nats, beside that of naming the columns.
+SMOOTH_PRICE = 0.5
+# Columns go into one finding if there are this many, with effects this close to the leader's.
+FEWEST_GROUPED = 3
+ALIKE = 0.6
+MOST_GROUPED = 2000
+FITTED_PAIRS = 12
+MOST_CORRELATED = 256
+CORRELATION_VALUES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    kind: Kind
+    places: tuple[int, ...]
+    gain: float
+    price: float
+    # What candidates are ranked by: the net gain, less for a longer rule.
+    value: float
+    box: Box = field(default_factory=dict)
+    remark: str = ""
+    # Of a dependence: the change in rank correlation.
+    effect: float = 0.0
+
+    @property
+    def net(self) -> float:
+        return self.gain - self.price
+
+    @classmethod
+    def of_rule(cls, rule: "_Rule") -> "Candidate":
+        box = {column: tuple(runs) for column, runs in rule["conditions"]}
+        return cls("region", tuple(box), rule["gain"], rule["price"], rule["value"], box)
+
+    @classmethod
+    def smooth(
+        cls, kind: Kind, places: tuple[int, ...], gain: float, price: float, remark: str = ""
+    ) -> "Candidate":
+        price += SMOOTH_PRICE
+        return cls(kind, places, gain, price, gain - price, remark=remark)
+
+
+def inside(box: Box, codes: list[Array]) -> Mask:
+    found = np.ones(len(codes[0]), bool)
+    for column, runs in box.items():
+        own = codes[column]
+        found &= in_runs(own, runs) if len(runs) < 4 else in_runs(np.arange(2**16), runs)[own]
+    return found
+
+
+def term(
+    kind: Kind, places: tuple[int, ...], columns: Columns, codes: list[Array], sides: Sides
+) -> Floats:
+    """The value, for each row, whose mean a smooth finding says to differ."""
+
+    def about_own_mean(column: int) -> tuple[Floats, Mask]:
+        scores = columns.scores[columns.span(column)][codes[column]]
+        present = codes[column] < columns.coded[column].values
+        means = sides.totals(sides.weights * scores) / (
+            sides.totals(sides.weights * present) + 1e-300
+        )
+        return (scores - np.where(sides.second, means[1], means[0])) * present, present
+
+    if kind == "dependence":
+        first, second = (about_own_mean(column)[0] for column in places)
+        odds = np.zeros(len(first))
+        # The log odds between two normal distributions with the sides' own correlations.
+        for sign, side in (-1, ~sides.second), (1, sides.second):
+            weights = sides.weights * side
+            scale = math.sqrt(float(weights @ first**2) * float(weights @ second**2)) + 1e-300
+            link = min(max(float(weights @ (first * second)) / scale, -0.99), 0.99)
+            odds += (
+                sign * link / (1 - link**2) * (first * second - link / 2 * (first**2 + second**2))
+            )
+        return np.arcsinh(odds / 4)
+    total = np.zeros(len(sides.second))
+    for column in places:
+        if kind == "shift":
+            total += columns.scores[columns.span(column)][codes[column]]
+        else:
+            scores, present = about_own_mean(column)
+            total += scores**2 - present
+    return total
+
+
+def column_scores(columns: Columns, table: Floats) -> dict[Kind, Floats]:
+    """Each column's standard score for a shift, and for a change of spread about its own mean."""
+    table = table * columns.present[:, None]
+    totals, scores = columns.totals(table) + 1e-300, columns.scores[:, None]
+    information = totals.prod(axis=1) / totals.sum(axis=1) * (totals.min(axis=1) > 2)
+
+    def compared(values: Floats) -> tuple[Floats, Floats]:
+        sums, squares = columns.totals(table * values), columns.totals(table * values**2)
+        variance = (squares.sum(axis=1) - sums.sum(axis=1) ** 2 / totals.sum(axis=1)) / totals.sum(
+            axis=1
+        )
+        means = sums / totals
+        return (means[:, 1] - means[:, 0]) * np.sqrt(
+            information / np.maximum(variance, 1e-9)
+        ), means
+
+    shift, means = compared(scores)
+    return {"shift": shift, "spread": compared((scores - columns.spread(means)) ** 2)[0]}
+
+
+def smooth_candidates(
+    columns: Columns, codes: list[Array], sides: Sides, table: Floats, prices: Floats, most: int
+) -> Iterator[Candidate]:
+    """Shifts and changes of spread: of the `most` leading columns, of their like, and of all."""
+    open_ = np.flatnonzero(np.isfinite(prices))
+    for kind, scores in column_scores(columns, table).items():
+        leading = open_[np.argsort(prices[open_] - scores[open_] ** 2 / 2, kind="stable")][:most]
+        for column in leading.tolist():
+            gain = scores[column] ** 2 / 2
+            if gain > max(prices[column], 8) and column in leading[:2]:
+                # The square of a score understates a difference that is nearly complete.
+                span = columns.span(column)
+                values = columns.scores[span][:-1] ** (1 if kind == "shift" else 2)
+                gain = max(slope_gain(values, table[span][:-1]), gain * (kind == "shift"))
+            yield Candidate.smooth(kind, (column,), gain, prices[column])
+        if len(open_) < 2:
+            continue
+        groups = list(
+            _groups(
+                scores[open_],
+                int(np.flatnonzero(open_ == leading[0])[0]),
+                len(open_) == columns.ordered.sum(),
+            )
+        )
+        for members, price, remark in groups:
+            places = tuple(open_[members].tolist())
+            gain = sides.term_gain(term(kind, places, columns, codes, sides))
+            yield Candidate.smooth(kind, places, gain, price, remark)
+
+
+def _groups(scores: Floats, leader: int, whole: bool) -> Iterator[tuple[Array, float, str]]:
+    """Columns that move alike, strongest first, with the price of naming them."""
+    count, mean = len(scores), scores.mean()
+    signed = scores * np.sign(scores[leader])
+    clear = max(ALIKE * signed[leader], math.sqrt(2 * math.log(count)) + 1)
+    order = np.argsort(-signed, kind="stable")
+    alike = order[signed[order] >= clear]
+    # What chance alone scatters the scores by, and a fifth of their size.
+    scatter = count - 1 + 3 * math.sqrt(2 * count) + count * (mean / 5) ** 2
+    even = ((scores - mean) ** 2).sum() <= scatter and count * mean**2 > 2
+    if whole and count <= MOST_GROUPED and (even or len(alike) == count):
+        each = (scores * np.sign(mean) > 0.5).all()
+        yield (
+            np.argsort(-scores * np.sign(mean), kind="stable"),
+            0.5,
+            "all" if each else "on average",
+        )
+    elif FEWEST_GROUPED <= len(alike) <= MOST_GROUPED:
+        yield alike, len(alike) * math.log(count / len(alike)) + 1, ""
+
+
+def _correlations(ranks: Array, weights: Floats, squares: Floats) -> tuple[Floats, Floats]:
+    """Fisher's transform of each pair's correlation, and its variance. `ranks` is changed."""
+    total = max(float(weights.sum()), 1e-300)
+    shares, rows = (weights / total).astype(np.float32), total**2 / max(squares.sum(), 1e-300)
+    ranks -= (ranks @ shares)[:, None]
+    ranks /= np.sqrt(ranks**2 @ shares)[:, None] + 1e-6
+    squared = ranks**2
+    link = np.clip((ranks * shares @ ranks.T).astype(np.float64), -0.999, 0.999)
+    both, third = squared * shares @ squared.T, squared * ranks * shares @ ranks.T
+    fourth = np.diag(both)
+    spread = both - link * (third + third.T) + link**2 / 4 * (fourth + fourth[:, None] + 2 * both)
+    # Ties and mixtures widen the spread that normal columns would have.
+    return np.arctanh(link), np.maximum(spread / (1 - link**2) ** 2, 1.1) / max(rows - 3, 1e-3)
+
+
+def dependence_candidates(
+    columns: Columns, codes: list[Array], sides: Sides, open_: Array
+) -> Iterator[Candidate]:
+    if not 2 <= len(open_) <= MOST_CORRELATED:
+        return
+    rows = slice(CORRELATION_VALUES // len(open_))
+    ranks = np.array(
+        [columns.ranks[columns.span(c)].astype(np.float32)[codes[c][rows]] for c in open_]
+    )
+    (first, first_variance), (second, second_variance) = (
+        _correlations(
+            np.ascontiguousarray(ranks[:, own]), sides.weights[rows][own], sides.squares[rows][own]
+        )
+        for own in (~sides.second[rows], sides.second[rows])
+    )
+    gains = np.triu((second - first) ** 2 / (first_variance + second_variance) / 2, 1)
+    price = math.log(len(open_) * (len(open_) - 1) / 2)
+    pairs = np.argwhere(gains > price)
+    ceiling = math.inf
+    for rank, (i, j) in enumerate(
+        pairs[np.argsort(-np.abs(second - first)[tuple(pairs.T)], kind="stable")]
+    ):
+        places, gain = (int(open_[i]), int(open_[j])), min(float(gains[i, j]), ceiling)
+        if rank < FITTED_PAIRS and gain > 25:
+            # Large gains are put on the scale of the likelihood, on which boxes compete.
+            gain = max(
+                sides.term_gain(term("dependence", places, columns, codes, sides)),
+                min(gain, 25) / 2,
+            )
+            ceiling = gain if rank == FITTED_PAIRS - 1 else ceiling
+        effect = abs(math.tanh(second[i, j]) - math.tanh(first[i, j]))
+        yield replace(Candidate.smooth("dependence", places, gain, price), effect=effect)

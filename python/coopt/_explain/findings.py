@@ -1,0 +1,269 @@
+"""From a study to its findings, regions and importance."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._binning.axes import LevelAxis, in_runs
+from .._binning.layout import Box
+from .._design.cases import cases_of
+from .._design.study import Study
+from .._trees.forest import Forest, deviance, runs_of
+from .._types import Array, Floats
+from .answers import Explanation, FindingSummary, RegionSummary
+from .candidates import term
+from .disjoint import MOST_REGIONS, disjoint_regions
+from .measures import quantile, rank_correlation, width
+from .problem import Problem
+from .regions import by_sample, counted_region, held_rows, region_of
+from .search import LATER, Found, Search
+from .sides import table_gain
+
+# The rows that are searched, and fewer where subjects set the precision or the table is wide.
+MOST_ROWS = 200_000
+MOST_CLUSTERED_ROWS = 50_000
+MOST_VALUES = 2e7
+# Nodes that the posterior tree reaches less often than this are no seeds.
+SURVEY_FLOOR = 1e-3
+MOST_SEEDS = 16
+MEASURES = {
+    "median": 0.5,
+    "upper quartile": 0.75,
+    "lower quartile": 0.25,
+    "90th percentile": 0.9,
+    "10th percentile": 0.1,
+    "99th percentile": 0.99,
+    "1st percentile": 0.01,
+}
+WIDTHS = {"interquartile range": 0.25, "range of the middle 90%": 0.05}
+
+
+def _nodes(study: Study) -> Iterator[tuple[Box, Array, float]]:
+    """The posterior's likely nodes, with their counts and evidence, strongest first."""
+    fitted = study.fitted
+    with fitted.runner().stage("Explaining", fitted.model.brief) as run:
+        forest = Forest.from_core(fitted.core.survey(SURVEY_FLOOR, run))
+    evidence = np.round(deviance(forest.counts, forest.expected(fitted)), 6)
+    below_root = np.flatnonzero(forest.parent >= 0)
+    for node in below_root[np.argsort(-evidence[below_root], kind="stable")][: 40 * MOST_SEEDS]:
+        yield forest.box(node, fitted), forest.counts[node], float(evidence[node])
+
+
+def _seeds(study: Study, problem: Problem) -> list[Box]:
+    """Boxes of several columns from the posterior, in the study's own codes."""
+    fitted, places = study.fitted, {name: n for n, name in enumerate(study.layout.columns)}
+    own_rows = problem.cases.rows < len(fitted.model.rows)
+    rows = problem.cases.rows[own_rows]
+    seeds: dict[object, Box] = {}
+    for box, counts, _ in _nodes(study):
+        names = [fitted.layout.axes[column].name for column in box]
+        # One seed for each set of columns and each sample that leads in it.
+        key = frozenset(names), int(np.argmax(counts / fitted.model.sizes))
+        if len(box) < 2 or key in seeds or not all(name in places for name in names):
+            continue
+        seeds[key] = {}
+        for name, (column, runs) in zip(names, box.items(), strict=True):
+            met = in_runs(fitted.model.rows.bins[column][rows], runs)
+            codes = np.flatnonzero(np.bincount(problem.codes[places[name]][own_rows], met))
+            seeds[key] |= {places[name]: runs_of(codes)} if len(codes) else {}
+        if len(seeds) == MOST_SEEDS:
+            break
+    return [seed for seed in seeds.values() if seed]
+
+
+def _parted(means: Floats, precisions: Floats) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The samples with more and with less: parted where that explains the most, less the price
+    of naming them."""
+    order, count = np.argsort(means, kind="stable"), len(means)
+    below = np.cumsum(precisions[order])[:-1]
+    sums = np.cumsum((precisions * (means - precisions @ means / precisions.sum()))[order])[:-1]
+    gains = sums**2 * precisions.sum() / below / (precisions.sum() - below) / 2
+    cut = int(np.argmax(gains - [math.log(math.comb(count, n)) for n in range(1, count)])) + 1
+    return tuple(sorted(order[cut:].tolist())), tuple(sorted(order[:cut].tolist()))
+
+
+def _remark(
+    study: Study, region: RegionSummary, more: tuple[int, ...], less: tuple[int, ...]
+) -> str:
+    if len(region.box) > 1 or region.counts[list(less)].any():
+        return ""
+    [(column, runs)] = region.box.items()
+    axis = study.layout.axes[column]
+    if runs[-1][1] > axis.size:
+        return ""
+    if isinstance(axis, LevelAxis) and not axis.ordered:
+        return "lost level" if 0 in more else "new level"
+    others = np.flatnonzero(
+        study.columns.counts[study.columns.span(column)][:-1, list(less)].any(axis=1)
+    )
+    if not len(others):
+        return ""
+    [(first, last)] = study.columns.as_bins({column: ((int(others[0]), int(others[-1]) + 1),)})[
+        column
+    ]
+    return "above all" if runs[0][0] >= last else "below all" if runs[-1][1] <= first else ""
+
+
+def _by_subject(study: Study, values: Array, counted: Array | None = None) -> Floats | None:
+    """The mean of some values over the rows that are `counted`."""
+    if not study.design.subjects or study.design.cluster is None:
+        return None
+    samples = len(study.sizes)
+    cells = study.design.cluster.astype(np.intp) * samples + study.rows.labels
+    weights = np.ones(len(cells)) if study.weights is None else study.weights
+    weights = weights if counted is None else weights * counted
+    length = len(study.design.subjects) * samples
+    with np.errstate(invalid="ignore"):
+        means = np.bincount(cells, weights * values, length) / np.bincount(cells, weights, length)
+    return means.reshape(-1, samples)
+
+
+def _of_region(
+    study: Study, region: RegionSummary, evidence: float, box: Box | None = None
+) -> FindingSummary:
+    """`box` is in codes, where the rows are at hand."""
+    sizes = np.array(study.fitted.model.sizes, np.float64)
+    more, less = _parted(np.arcsin(np.sqrt(region.shares.clip(0, 1))), 4 * sizes)
+    finding = FindingSummary("region", tuple(region.box), evidence, more, less, region)
+    if box is None:
+        return finding
+    among = None
+    if covariates := {column: runs for column, runs in box.items() if column >= study.compared}:
+        met = by_sample(study, held_rows(study, covariates), study.weights)
+        among = by_sample(study, held_rows(study, box), study.weights) / np.maximum(met, 1e-300)
+    subjects = _by_subject(study, held_rows(study, box)) if study.design.subjects else None
+    remark = _remark(study, region, more, less)
+    return replace(finding, remark=remark, shares_among=among, by_subject=subjects)
+
+
+def _of_smooth(raw: Problem, found: Found, shifted: bool) -> FindingSummary | None:
+    """None if no plain measure shows what the ranks do."""
+    study, cases, candidate = raw.study, raw.cases, found.candidate
+    kind, places = candidate.kind, candidate.places
+    values = term(kind, places, raw.columns, raw.codes, raw.sides(found.sample))
+    totals = np.bincount(cases.labels, cases.weights, len(study.sizes)) + 1e-300
+    means = np.bincount(cases.labels, cases.weights * values, len(totals)) / totals
+    more, less = _parted(means, np.array(study.sizes) / (values.var() + 1e-300))
+    if kind == "dependence" and found.sample not in more:
+        more, less = (found.sample,), tuple(n for n in range(len(totals)) if n != found.sample)
+    finding = FindingSummary(kind, places, found.evidence, more, less, remark=candidate.remark)
+    if kind == "dependence":
+        codes, widths = [raw.codes[place] for place in places], raw.columns.widths[list(places)]
+        complete = (codes[0] < widths[0] - 1) & (codes[1] < widths[1] - 1)
+        rows = (complete & np.isin(cases.labels, own) for own in (more, less))
+        links = tuple(rank_correlation(codes[0][r], codes[1][r], cases.weights[r]) for r in rows)
+        if abs(links[0]) < abs(links[1]):
+            finding, links = replace(finding, more=less, less=more), links[::-1]
+        return (
+            replace(finding, measure="rank correlation", values=links)
+            if abs(links[0] - links[1]) >= 0.01
+            else None
+        )
+    if study.design.subjects:
+        finding = replace(finding, by_subject=_subject_shares(study, finding))
+    if kind == "shift":
+        axis = study.layout.axes[places[0]]
+        for measure, share in MEASURES.items():
+            high, low = (quantile(study, places[0], own, share) for own in (more, less))
+            ranks = (
+                [axis.levels.index(v) for v in (high, low) if v is not None]
+                if isinstance(axis, LevelAxis)
+                else [high, low]
+            )
+            if high is not None and low is not None and ranks[0] > ranks[1]:
+                return replace(finding, measure=measure, values=(high, low))
+        return None
+    for measure, tail in WIDTHS.items():
+        widths = np.array(
+            [[width(study, p, own, tail) for own in (more, less)] for p in places[:50]]
+        )
+        if np.isfinite(widths).all() and widths.min() > 0:
+            ratio = float(np.exp(np.log(widths[:, 0] / widths[:, 1]).mean()))
+            # Ranks are squeezed where one sample lies apart, so the widths must show it too.
+            sizes = [sum(study.sizes[sample] for sample in own) for own in (more, less)]
+            noise = math.sqrt((1 / sizes[0] + 1 / sizes[1]) / len(widths))
+            if math.log(ratio) > max(0.01, noise * (3 if shifted else 0.5)):
+                return replace(finding, measure=measure, values=(ratio, 1.0))
+    return None
+
+
+def _subject_shares(study: Study, finding: FindingSummary) -> Floats | None:
+    """Each subject's share above the pooled median, or outside the pooled quartiles."""
+    columns, place = study.columns, finding.places[0]
+    coded = columns.coded[place]
+    ranks = columns.ranks[columns.span(place)][coded.codes]
+    marked = ranks > 0.5 if finding.kind == "shift" else np.abs(ranks - 0.5) > 0.25
+    return _by_subject(study, marked, coded.codes < coded.values)
+
+
+def _from_nodes(study: Study) -> Explanation:
+    """Where the rows were only counted, or too many were passed over: the posterior's own nodes."""
+    sizes = np.array(study.fitted.model.sizes)
+    regions: list[RegionSummary] = []
+    importance: dict[int, float] = {}
+    for box, counts, _ in _nodes(study):
+        gain = table_gain(np.array([counts, sizes - counts], np.float64))
+        price = len(box) * (math.log(len(study.layout.axes)) + 2)
+        meets = any(
+            all(
+                any(a < d and c < b for a, b in box[n] for c, d in r.box[n])
+                for n in box.keys() & r.box.keys()
+            )
+            for r in regions
+        )
+        # Later nodes must hold their own evidence, not the mirror of the first one's.
+        gain = gain if not regions else float(deviance(counts, sizes * counts.sum() / sizes.sum()))
+        if gain - price > LATER and not meets and len(regions) < MOST_REGIONS:
+            regions.append(counted_region(box, study, counts, counts / sizes, gain, price))
+            importance |= {column: importance.get(column, 0.0) + gain / len(box) for column in box}
+    total = sum(importance.values())
+    findings = (_of_region(study, region, LATER) for region in regions)
+    return Explanation(
+        tuple(findings), tuple(regions), {c: own / total for c, own in importance.items()}
+    )
+
+
+def explain(study: Study) -> Explanation:
+    """For one sample, the study holds rows of the base as a second."""
+    if not study.compared or not study.design.comparable:
+        return Explanation()
+    if not len(study.rows):
+        return _from_nodes(study)
+    most = MOST_ROWS if study.design.cluster is None else MOST_CLUSTERED_ROWS
+    cases = cases_of(study, int(min(most, max(MOST_VALUES / len(study.columns), 2000))))
+    fitted, alone = study.fitted, len(study.samples) == 1
+    singled_out = {
+        fitted.layout.axes[c].name for c in (fitted.core.table_columns() if fitted.steps else ())
+    }
+    raw = Problem(
+        study, cases, [n for n, name in enumerate(study.layout.columns) if name in singled_out]
+    )
+    search = Search(raw, _seeds(study, raw), boxes_only=alone)
+    with fitted.runner().bar("Explaining") as report:
+        search.run(report)
+    if cases.thinned and not search.found and study.own_rows is None and study.design.mass is None:
+        return _from_nodes(study)
+    found = sorted(search.found, key=lambda own: -round(own.by_itself - own.candidate.price, 6))
+    shifts = {n for own in found if own.candidate.kind == "shift" for n in own.candidate.places}
+    findings = []
+    for own in [] if alone else found:
+        box, price = own.candidate.box, own.candidate.price
+        region = region_of(study, box, own.evidence + price, price) if box else None
+        findings.append(
+            _of_smooth(raw, own, bool(shifts & set(own.candidate.places)))
+            if region is None
+            else _of_region(study, region, own.evidence, box)
+        )
+    notes = []
+    if cases.thinned and not alone:
+        notes.append(
+            f"Findings were sought in {cases.counts.sum():,.0f} random rows, and counted in all."
+        )
+    if search.cut_short:
+        notes.append(f"The search stopped at {len(found)} findings, and there are more.")
+    regions = disjoint_regions(raw, found)
+    return Explanation(
+        tuple(filter(None, findings)), tuple(regions), search.importance(), tuple(notes)
+    )

@@ -1,0 +1,186 @@
+"""The samples with the findings so far undone, so that a search sees only what is left.
+
+A finding is undone in one of two ways. Rows that were added or lost are *balanced* by weights,
+which also removes what they did to other columns. A column whose values were changed in place is
+*aligned*, rank for rank, which leaves the other columns as they were.
+"""
+
+import copy
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from .. import _core
+from .._binning.layout import Box
+from .._design.cases import Cases
+from .._design.study import Study
+from .._lazy import lazy
+from .._types import Array, Floats
+from .candidates import Candidate, dependence_candidates, inside, smooth_candidates
+from .sides import Sides
+
+PAIR_SEEDS = 3
+# Rows times pairs of columns that a screen may look at, and the fewest rows that are worth it.
+PAIR_WORK = 1e7
+FEWEST_PAIR_ROWS = 1500
+# A column can have this many values that one sample alone has, and keep them when it is aligned.
+MOST_SPIKES = 2
+
+
+class Problem:
+    """Never changed: undoing gives a new one, so that a step can be tried and dropped."""
+
+    def __init__(self, study: Study, cases: Cases, free: Iterable[int] = ()) -> None:
+        self.study, self.cases, self.columns, self.run = study, cases, study.columns, study.run()
+        coded = [own._replace(codes=own.codes[cases.rows]) for own in self.columns.coded]
+        self.codes = [own.codes for own in coded]
+        self.core = _core.Cases(coded, len(cases))
+        # In nats, for naming each column. A column that is set aside costs infinitely much.
+        self.prices = np.full(len(coded), math.log(max(len(coded), 1)))
+        self.prices[list(free)] = 0.0
+        self.balanced: tuple[Array, ...] = ()
+        self.aligned: frozenset[int] = frozenset()
+        self._views: dict[int, View] = {}
+        self._sides: dict[int, Sides] = {}
+
+    def _changed(self, **changes: object) -> "Problem":
+        other = copy.copy(self)
+        vars(other).update({"_views": {}} | changes)
+        return other
+
+    def sides(self, sample: int) -> Sides:
+        if sample not in self._sides:
+            sides = Sides.of(self.cases, sample)
+            for cells in self.balanced:
+                sides = sides.balanced(cells)
+            self._sides[sample] = sides
+        return self._sides[sample]
+
+    def view(self, sample: int) -> "View":
+        if sample not in self._views:
+            self._views[sample] = View(self, sample)
+        return self._views[sample]
+
+    def forget(self, sample: int) -> None:
+        self._views.pop(sample, None)
+        self._sides.pop(sample, None)
+
+    def balancing(self, cells: Array) -> "Problem":
+        sides = {sample: own.balanced(cells) for sample, own in self._sides.items()}
+        return self._changed(balanced=(*self.balanced, cells), _sides=sides)
+
+    def without_balance(self, cells: Array) -> "Problem":
+        return self._changed(balanced=tuple(c for c in self.balanced if c is not cells), _sides={})
+
+    def pricing(self, places: Iterable[int], price: float) -> "Problem":
+        prices, places = self.prices.copy(), [p for p in places if np.isfinite(self.prices[p])]
+        prices[places] = price
+        return self if (prices == self.prices).all() else self._changed(prices=prices)
+
+    def only(self, places: Iterable[int]) -> "Problem":
+        return self.pricing(set(range(len(self.prices))) - set(places), math.inf)
+
+    def aligning(self, places: Iterable[int], sample: int) -> "Problem":
+        codes, core, places = list(self.codes), self.core, tuple(places)
+        # Cases are in a random order already, and that order parts the ties.
+        within = np.arange(len(self.cases), dtype=np.float64) * ((math.sqrt(5) - 1) / 2) % 1
+        weights = self.sides(sample).weights + 1e-9
+        for place in places:
+            codes[place] = self._aligned(place, weights, within)
+            core = core.with_column(place, self.columns.coded[place]._replace(codes=codes[place]))
+        return self._changed(codes=codes, core=core, aligned=self.aligned | set(places))
+
+    def _aligned(self, place: int, weights: Floats, within: Floats) -> Array:
+        codes, labels, width = self.codes[place], self.cases.labels, self.columns.widths[place]
+        samples = len(self.study.sizes)
+        cells = codes.astype(np.intp) * samples + labels
+        table = np.bincount(cells, weights, width * samples).reshape(width, samples)
+        stays = np.append(self.columns.single_valued(place), False)
+        stays &= ((table > 0).sum(axis=1) == 1) & (table.sum(axis=1) >= 6)
+        stays &= stays.sum() <= MOST_SPIKES
+        stays[-1] = True
+        table[stays] = 0
+        shares = table / np.maximum(table.sum(axis=0), 1e-300)
+        ranks = np.cumsum(shares, axis=0).ravel()[cells] - within * shares.ravel()[cells]
+        pooled = np.cumsum(table.sum(axis=1)) / max(table.sum(), 1e-300)
+        moved = np.searchsorted(pooled[:-1], ranks - 1e-12).clip(max=width - 2)
+        return np.where(stays[codes], codes, moved).astype(np.uint16)
+
+
+class View:
+    """What one sample against the rest shows in a problem. Each part is found on first use."""
+
+    def __init__(self, problem: Problem, sample: int) -> None:
+        self.sides, self.core, self.prices = problem.sides(sample), problem.core, problem.prices
+        self.columns, self.codes, self.run = problem.columns, problem.codes, problem.run
+        self.compared, self.aligned = problem.study.compared, problem.aligned
+        self.clustered = problem.cases.cluster is not None
+        margins = self.core.margins(self.sides, self.prices, self.run)
+        self.table = np.column_stack([margins["first"], margins["second"]])
+        self._rules = margins["rules"]
+        # The net gain of each column's best rule.
+        self.nets = np.array([-np.inf if r is None else r["value"] for r in self._rules])
+        self.nets[self.compared :] = -np.inf
+
+    def single(self, column: int) -> Candidate | None:
+        rule = self._rules[column]
+        return None if rule is None or column >= self.compared else Candidate.of_rule(rule)
+
+    def singles(self, most: int) -> list[Candidate]:
+        leading = np.argsort(-np.round(self.nets, 6), kind="stable")[:most].tolist()
+        return [own for column in leading if (own := self.single(column))]
+
+    @lazy
+    def _smooth_prices(self) -> Floats:
+        prices = np.where(self.columns.ordered, self.prices, np.inf)
+        prices[self.compared :] = np.inf
+        return prices
+
+    def smooth(self, most: int) -> list[Candidate]:
+        prices = self._smooth_prices.copy()
+        prices[list(self.aligned)] = np.inf
+        return list(
+            smooth_candidates(self.columns, self.codes, self.sides, self.table, prices, most)
+        )
+
+    @lazy
+    def alone(self) -> list[Candidate]:
+        """Of single columns, and of columns that move alike."""
+        # What rows favour says little of what subjects share, so more are put forward.
+        most = 40 if self.clustered else 6
+        return self.singles(most) + self.smooth(most)
+
+    @lazy
+    def dependences(self) -> list[Candidate]:
+        open_ = np.flatnonzero(np.isfinite(self._smooth_prices))
+        return list(dependence_candidates(self.columns, self.codes, self.sides, open_))
+
+    def refined(self, seeds: Iterable[Box]) -> list[Candidate]:
+        listed = [list(seed.items()) for seed in seeds]
+        rules = self.core.refine(listed, self.sides, self.prices, self.run)
+        found = map(Candidate.of_rule, rules)
+        return [own for own in found if min(own.places) < self.compared]
+
+    def pair_seeds(self) -> list[Box]:
+        rows = int(2 * PAIR_WORK / max(int(np.isfinite(self.prices).sum()), 1) ** 2)
+        if rows < min(FEWEST_PAIR_ROWS, len(self.sides.second)):
+            return []
+        seeds = self.core.pair_seeds(
+            self.sides, self.prices, rows=rows, wanted=PAIR_SEEDS, run=self.run
+        )
+        return [{column: tuple(runs) for column, runs in seed} for seed in seeds]
+
+
+def leading_boxes(problem: Problem, places: tuple[int, ...], sample: int) -> Iterator[Candidate]:
+    """The two best boxes on these columns, the second on what the first leaves."""
+    problem = problem.only(places)
+    for _ in range(2):
+        view = problem.view(sample)
+        boxes = view.singles(1)
+        if len(places) > 1:
+            boxes += view.refined([own.box for own in boxes] + view.pair_seeds())
+        if not boxes:
+            return
+        yield (best := max(boxes, key=lambda own: own.value))
+        problem = problem.balancing(inside(best.box, problem.codes))

@@ -1,0 +1,190 @@
+"""Linear and quadratic log odds, which trees would need far more rows to learn.
+
+Several shrunken fits are made from the sides' moments, and combined by how they do on rows that
+they have not seen.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._design.columns import Columns
+from .._evidence.features import whitening
+from .._types import Array, Floats, Mask
+
+MOST_WHITENED = 1000
+MOST_QUADRATIC = 64
+# In nats, for each fit that joins the combination.
+FIT_PRICE = 2.0
+
+
+class Moments(NamedTuple):
+    """Sums by side."""
+
+    weight: Floats
+    squared_weight: Floats
+    linear: Array
+    squares: Array
+    products: Floats
+
+
+class Fits(NamedTuple):
+    linear: Array
+    squares: Array
+    products: list[Array]
+    centres: Floats
+
+
+def _shrunk(estimates: Floats, noise: Floats | float, centre: float = 0.0) -> Floats:
+    """James and Stein's, and never quite to the centre, since any guess beats none."""
+    spread = float((np.square(estimates - centre) / noise).sum())
+    return centre + (estimates - centre) * max(1 - (estimates.size - 2) / (spread + 1e-9), 0.02)
+
+
+def _sparse(estimates: Floats, noise: Floats | float) -> Floats:
+    """Keeps those that stand out from so many."""
+    odds = np.square(estimates) / noise / 2 - math.log(estimates.size) - 1.5
+    return np.asarray(estimates * (0.5 + 0.5 * np.tanh(odds / 2)))
+
+
+class SmoothOdds:
+    """All that it holds is label-blind."""
+
+    def __init__(self, columns: Columns, codes: list[Array], counts: Floats) -> None:
+        self.linear, ordered = columns.linear(codes, counts)
+        self.squares = np.square(self.linear[:, :ordered])
+        shares = (counts / counts.sum()).astype(np.float32)
+        self.square_variance = np.maximum(
+            shares @ self.squares**2 - (shares @ self.squares) ** 2, 0.1
+        )
+        fits = self.linear.shape[1] <= min(MOST_WHITENED, len(counts) / 2)
+        self.white = whitening(self.linear, shares) if fits else None
+        paired = self.linear[
+            :, : ordered if ordered <= min(MOST_QUADRATIC, len(counts) / 10) else 0
+        ]
+        self.paired = paired @ whitening(paired, shares).astype(np.float32)
+
+    def _moments(self, rows: Array, second: Mask, weights: Floats, squares: Floats) -> Moments:
+        sides = np.array([~second[rows], second[rows]])
+        by_side = (sides * weights[rows]).astype(np.float32)
+        paired = self.paired[rows]
+        return Moments(
+            sides @ weights[rows],
+            sides @ squares[rows],
+            by_side @ self.linear[rows],
+            by_side @ self.squares[rows],
+            np.array([paired.T * own @ paired for own in by_side]),
+        )
+
+    def _fits(self, parts: list[Moments], second_share: float) -> Fits | None:
+        weight, squared, *sums = (
+            np.array(own, np.float64).sum(axis=0) for own in zip(*parts, strict=True)
+        )
+        if weight.min() <= 0:
+            return None
+        noise = float((squared / weight**2).sum())
+        linear, squares, products = (np.moveaxis(own.T / weight, -1, 0) for own in sums)
+        shift, wider, tighter = (own[1] - own[0] for own in (linear, squares, products))
+        slopes = [_shrunk(shift, noise, shift.mean()), _sparse(shift, noise)]
+        if self.white is not None:
+            slopes.append(self.white @ _shrunk(self.white @ shift, noise))
+        curves = []
+        if len(wider):
+            own_noise = noise * self.square_variance
+            curves = [_shrunk(wider, own_noise, wider.mean()), _sparse(wider, own_noise)]
+        forms = []
+        for kept in (_shrunk, _sparse) if len(tighter) > 1 else ():
+            values, vectors = np.linalg.eigh(kept(tighter, noise * (1 + np.eye(len(tighter)))))
+            # The pooled moments are those of the identity, and the sides' lie either side of it.
+            first, second = 1 - second_share * values, 1 + (1 - second_share) * values
+            forms.append(vectors * (0.5 / first.clip(0.03) - 0.5 / second.clip(0.03)) @ vectors.T)
+        centres = [own @ linear.mean(axis=0) for own in slopes]
+        centres += [own @ squares.mean(axis=0) for own in curves]
+        centres += [(own * products.mean(axis=0)).sum() for own in forms]
+        return Fits(
+            np.array(slopes, np.float32),
+            np.array(curves, np.float32).reshape(len(curves), len(wider)),
+            [own.astype(np.float32) for own in forms],
+            np.array(centres),
+        )
+
+    def _scores(self, fits: Fits, rows: Array) -> Floats:
+        """By fit and row."""
+        paired = self.paired[rows]
+        forms = [np.einsum("ij,ij->i", paired @ own, paired)[None] for own in fits.products]
+        parts = fits.linear @ self.linear[rows].T, fits.squares @ self.squares[rows].T, *forms
+        return np.asarray(np.concatenate(parts) - fits.centres[:, None])
+
+    def starts(
+        self,
+        learnt: list[Array],
+        scored: list[Array],
+        second: Mask,
+        weights: Floats,
+        squares: Floats,
+        second_share: float,
+    ) -> list[tuple[Array, Floats]]:
+        """For each fold, the log odds of the other folds' rows to learn from and of its own to
+        score; and a guess for the latter, in case nothing else is found."""
+        folds, rows = range(len(learnt)), len(second)
+        starts = [(np.zeros(rows, np.float32), np.zeros(len(own))) for own in scored]
+        if not self.linear.shape[1]:
+            return starts
+        moments = [self._moments(own, second, weights, squares) for own in learnt]
+
+        def without(*left_out: int) -> Fits | None:
+            parts = [moments[fold] for fold in folds if fold not in left_out]
+            return self._fits(parts, second_share) if parts else None
+
+        inner = {pair: without(*pair) for pair in itertools.combinations(folds, 2)}
+        for fold in folds:
+            if (fits := without(fold)) is None:
+                continue
+            own = self._scores(fits, scored[fold])
+            starts[fold][1][:] = own[0]
+            others = [(learnt[n], inner[min(n, fold), max(n, fold)]) for n in folds if n != fold]
+            unseen = [(rows_, self._scores(fit, rows_)) for rows_, fit in others if fit is not None]
+            if unseen:
+                seen_rows, scores = (
+                    np.concatenate(part, axis=-1) for part in zip(*unseen, strict=True)
+                )
+                slopes, level = _combined(scores, second[seen_rows], weights[seen_rows])
+                starts[fold][0][seen_rows] = slopes @ scores + level
+                starts[fold][0][scored[fold]] = slopes @ own + level
+        return starts
+
+
+def _combined(scores: Floats, second: Mask, weights: Floats) -> tuple[Floats, float]:
+    """The slopes of the fits that earn their place, and the intercept, of a logistic model."""
+    slopes, total = np.zeros(len(scores)), weights.sum()
+    if not 0 < weights @ second < total * (1 - 1e-9):
+        return slopes, 0.0
+    centred = np.vstack([scores, second])
+    centred -= (centred @ weights / total)[:, None]
+    left, chosen = centred * weights @ centred.T / total, []
+    floors = np.diag(left)[:-1] * 1e-4 + 1e-30
+    for _ in range(3):
+        explained = (
+            left[-1, :-1].clip(0) ** 2 / (np.diag(left)[:-1] + floors) / (left[-1, -1] + 1e-30)
+        )
+        best = int(np.argmax(explained))
+        if total / 2 * explained[best] < FIT_PRICE:
+            break
+        chosen.append(best)
+        left = left - np.outer(left[best], left[best]) / left[best, best]
+    if not chosen:
+        return slopes, 0.0
+    scales = np.sqrt(np.square(scores[chosen]) @ weights / total)
+    terms = np.vstack([scores[chosen] / scales[:, None], np.ones(len(second))])
+    fitted, ridge = np.zeros(len(terms)), 0.05 * np.eye(len(terms))
+    for _ in range(8):
+        chance = 0.5 + 0.5 * np.tanh(fitted @ terms / 2)
+        curvature = terms * (weights * chance * (1 - chance)) @ terms.T + ridge
+        step = np.linalg.solve(curvature, terms @ (weights * (second - chance)) - ridge @ fitted)
+        fitted += step.clip(-2, 2)
+        if np.abs(step).max() < 0.02:
+            break
+    slopes[chosen] = fitted[:-1] / scales
+    return slopes, float(fitted[-1])

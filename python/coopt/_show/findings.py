@@ -1,0 +1,170 @@
+"""A finding as one sentence, and as data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._binning.axes import LevelAxis, RangeAxis, in_runs
+from .._binning.layout import Box, Layout
+from .._binning.ranked import RankAxis
+from .._explain.answers import FindingSummary
+from .._text import listing, number, percent, percents, plain
+from .._types import Array, Floats
+from .summary import Cast
+
+# Of more samples than this, those on one side of a finding are taken together.
+MOST_LISTED = 4
+
+
+def together(names: Sequence[str], most: int = 4) -> str:
+    if len(names) > most + 1:
+        return listing(names, most)
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def apart(finding: FindingSummary) -> tuple[int, ...]:
+    """The samples that stand apart from the rest."""
+    return finding.less if len(finding.less) < len(finding.more) else finding.more
+
+
+def _group(samples: tuple[int, ...], finding: FindingSummary, labels: Sequence[str]) -> str:
+    if samples != apart(finding) and len(samples) > 2:
+        return f"the other {len(samples)} samples"
+    return together([labels[sample] for sample in samples])
+
+
+def figures(values: Sequence[Any]) -> list[str]:
+    """In three digits or so, and more where that is needed to tell them apart."""
+    for digits in range(3, 18):
+        rounded = [
+            float(round(v) if 1e3 <= abs(v) < 1e15 and digits == 3 else f"{v:.{digits}g}") + 0.0
+            if isinstance(v, float)
+            else v
+            for v in values
+        ]
+        if len(set(rounded)) == len(set(values)):
+            break
+    return ["none" if value is None else number(value) for value in rounded]
+
+
+def shares_text(shares: Floats, counts: Array, labels: Sequence[str]) -> str:
+    order, texts = np.argsort(-shares, kind="stable"), percents(shares)
+    shown = order if len(order) <= MOST_LISTED else order[[0, 1, -1]]
+    return ", ".join(f"{texts[g]} of {labels[g]} ({counts[g]:,})" for g in shown)
+
+
+def _region_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+    assert finding.region is not None
+    layout, compared, labels = cast.layout, cast.compared, cast.labels
+    box, counts = finding.region.box, finding.region.counts
+    claim = layout.describe({column: runs for column, runs in box.items() if column < compared}, 8)
+    if among := {column: runs for column, runs in box.items() if column >= compared}:
+        claim += f", among rows with {layout.describe(among, 8)}"
+    less = _group(finding.less, finding, labels)
+    if finding.remark.endswith("level"):
+        several = sum(stop - start for runs in box.values() for start, stop in runs) > 1
+        claim += f", {finding.remark}s" if several else f", a {finding.remark}"
+    elif finding.remark:
+        claim += f", {finding.remark} of {less}"
+    shares = finding.region.shares if finding.shares_among is None else finding.shares_among
+    if len(labels) <= MOST_LISTED:
+        return claim, shares_text(shares, counts, labels)
+
+    def span(samples: tuple[int, ...]) -> str:
+        ends = dict.fromkeys(percent(pick(shares[list(samples)])) for pick in (min, max))
+        rows = counts[list(samples)].sum()
+        return f"{' to '.join(ends)} of {_group(samples, finding, labels)} ({rows:,})"
+
+    return claim, f"{span(finding.more)}, against {span(finding.less)}"
+
+
+def _smooth_parts(
+    finding: FindingSummary, layout: Layout, labels: Sequence[str]
+) -> tuple[str, str]:
+    names = [layout.axes[place].label for place in finding.places]
+    more, less = (_group(own, finding, labels) for own in (finding.more, finding.less))
+    if finding.kind == "dependence":
+        strong, weak = finding.values
+        how = "go together" if strong > 0 else "go opposite ways"
+        but = (
+            "not"
+            if abs(weak) < min(0.1, abs(strong) / 3)
+            else "less so"
+            if strong * weak > 0
+            else "the reverse"
+        )
+        strong, weak = (f"{round(own, 2) + 0.0:.2f}" for own in finding.values)
+        first = f"{together(names)} {how} in {more} (rank correlation {strong})"
+        return f"{first}, but {but} in {less} ({weak})", ""
+    subject = together(names) + (" is" if len(names) == 1 else " are")
+    if finding.remark and len(names) > 3:
+        ordered = "" if len(names) == len(layout.axes) else " ordered"
+        subject = (
+            f"{'all' if finding.remark == 'all' else 'the'} {len(names):,}{ordered} columns are"
+        )
+    subject += ", on average," if finding.remark == "on average" else ""
+    than = f" than in {less}" if len(labels) > 2 else ""
+    if finding.kind == "spread":
+        ratio = finding.values[0]
+        much = (
+            f"{percent(float(f'{ratio - 1:.2g}'))} more"
+            if ratio < 1.95
+            else f"{float(f'{ratio:.2g}'):g} times as"
+        )
+        than = than if ratio < 1.95 else than.replace("than", "as", 1)
+        return f"{subject} about {much} spread out in {more}{than}, by the {finding.measure}", ""
+    high, low = figures(finding.values)
+    leader = f"{names[0]} has " if len(names) > 1 else ""
+    if apart(finding) == finding.less:
+        return (
+            f"{subject} lower in {less} than in {more}",
+            f"{leader}{finding.measure} {low} against {high}",
+        )
+    rises = "later" if isinstance(finding.values[0], np.datetime64) else "higher"
+    return f"{subject} {rises} in {more}{than}", f"{leader}{finding.measure} {high} against {low}"
+
+
+def sentence_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+    """What differs, and the figures that show it, which can be empty."""
+    if finding.region is None:
+        return _smooth_parts(finding, cast.layout, cast.labels)
+    return _region_parts(finding, cast)
+
+
+def sentence(finding: FindingSummary, cast: Cast) -> str:
+    return ": ".join(filter(None, sentence_parts(finding, cast)))
+
+
+def conditions(box: Box, layout: Layout) -> list[dict[str, Any]]:
+    """A rule in full, as data; see docs/command.md."""
+    listed = []
+    for column, runs in box.items():
+        axis = layout.axes[column]
+        present = tuple((start, min(stop, axis.size)) for start, stop in runs if start < axis.size)
+        values: list[Any] = []
+        ranges = []
+        for start, stop in present:
+            if isinstance(axis, LevelAxis):
+                values += axis.levels[start:stop]
+            elif (
+                isinstance(axis, RankAxis)
+                and stop - start < axis.size
+                and axis.ranks.lowest[start] == axis.ranks.highest[stop - 1]
+            ):
+                values.append(axis.ranks.lowest[start])
+            elif isinstance(axis, RangeAxis):
+                low, high = (
+                    None if at in (0, axis.size) else plain(axis.edge(at)) for at in (start, stop)
+                )
+                ranges.append({"from": low, "below": high})
+        missing = bool(in_runs(np.array([axis.size]), runs)[0])
+        listed.append(
+            {
+                "column": plain(axis.name),
+                "values": plain(values),
+                "ranges": ranges,
+                "missing": missing,
+            }
+        )
+    return listed

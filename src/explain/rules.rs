@@ -1,0 +1,281 @@
+//! The search for short rules: each column alone, pairs of columns, and climbing from a seed.
+
+use super::condition::{Condition, Sums, Table};
+use super::{Cases, Sides};
+use crate::error::require;
+use crate::memory::collected;
+use crate::{Control, Result};
+
+/// A rule holds at most this share of the rows, or it would be "none of the faults".
+const MOST_HELD: f64 = 0.55;
+/// Each further condition must multiply a rule's net gain by this.
+const BREVITY: f64 = 1.6;
+const MOST_CONDITIONS: usize = 4;
+const MOST_MOVES: usize = 6;
+/// The pairs of columns are screened in this many cells a side, the last for missing values.
+const PAIR_CELLS: usize = 6;
+/// Below this many rows times columns, other threads would only be in the way.
+const SHARED_WORK: usize = 50_000;
+
+#[derive(Debug, Clone)]
+pub struct Rule {
+    pub conditions: Vec<Condition>,
+    pub gain: f64,
+}
+
+impl Rule {
+    pub fn value(&self) -> f64 {
+        let net = self.gain - self.conditions.iter().map(|own| own.price).sum::<f64>();
+        let length = BREVITY.powi(self.conditions.len() as i32 - 1);
+        if net > 0.0 { net / length } else { net }
+    }
+}
+
+/// In nats, for naming each column. One that costs infinitely much is not searched.
+pub struct Pricing<'a>(pub &'a [f64]);
+
+/// Each column alone: its best rule, and the weights of each side by code.
+pub struct Margins {
+    pub rules: Vec<Option<Rule>>,
+    pub first: Vec<f64>,
+    pub second: Vec<f64>,
+}
+
+struct Search<'a> {
+    cases: &'a Cases,
+    sums: Vec<Sums>,
+    all: Sums,
+    prices: &'a [f64],
+    control: &'a Control,
+}
+
+impl Cases {
+    fn search<'a>(
+        &'a self,
+        sides: &Sides,
+        pricing: &Pricing<'a>,
+        control: &'a Control,
+    ) -> Result<Search<'a>> {
+        require(pricing.0.len() == self.columns.len(), "each column needs a price")?;
+        let sums = sides.sums(self)?;
+        Ok(Search {
+            cases: self,
+            all: sums.iter().copied().sum(),
+            sums,
+            prices: pricing.0,
+            control,
+        })
+    }
+
+    pub fn margins(&self, sides: &Sides, pricing: &Pricing, control: &Control) -> Result<Margins> {
+        let search = self.search(sides, pricing, control)?;
+        let rows = search.meeting(&[])?;
+        let each = search.each_column(rows.len(), |column| {
+            let cells = search.tally(column, &rows);
+            (search.extended(&[], column, &cells, f64::NEG_INFINITY), cells)
+        })?;
+        let side = |side: fn(&Sums) -> f64| each.iter().flat_map(|own| &own.1).map(side).collect();
+        let (first, second) = (side(|cell| cell.first), side(|cell| cell.second));
+        Ok(Margins { rules: each.into_iter().map(|own| own.0).collect(), first, second })
+    }
+
+    /// The rule that each seed climbs to. A seed's conditions can be any sets of codes.
+    pub fn refine(
+        &self,
+        seeds: Vec<Vec<Condition>>,
+        sides: &Sides,
+        pricing: &Pricing,
+        control: &Control,
+    ) -> Result<Vec<Rule>> {
+        let known = seeds.iter().flatten().all(|own| own.column < self.columns.len());
+        require(known, "a seed names no column")?;
+        let search = self.search(sides, pricing, control)?;
+        let rules = control.map(seeds, |(): &mut (), seed| search.climb(seed))?;
+        Ok(rules.into_iter().flatten().collect())
+    }
+
+    /// Seeds from the pairs of columns that show the most beyond their margins, in the first
+    /// `rows` rows: for each, its most surprising cell.
+    pub fn pair_seeds(
+        &self,
+        (rows, wanted): (usize, usize),
+        sides: &Sides,
+        pricing: &Pricing,
+        control: &Control,
+    ) -> Result<Vec<Vec<Condition>>> {
+        let search = self.search(sides, pricing, control)?;
+        let (rows, every) = (rows.min(self.len), search.meeting(&[])?);
+        let coarse = search.each_column(self.len, |column| {
+            let cells = search.pair_cells(column, &every);
+            let codes = self.columns[column].codes[..rows].iter();
+            (codes.map(|&code| cells[usize::from(code)]).collect::<Vec<_>>(), cells)
+        })?;
+        let excess = |sums: &Sums| [sums.excess(search.all) as f32, sums.squares as f32];
+        let terms: Vec<_> = search.sums[..rows].iter().map(excess).collect();
+        let spread = search.all.first * search.all.second / search.all.total().powi(2);
+        let open = |column: &usize| pricing.0[*column].is_finite();
+        let pairs = control.map_range(coarse.len(), |(): &mut (), a| {
+            let score = |b: usize| {
+                let mut table = [[0f32; 2]; PAIR_CELLS * PAIR_CELLS];
+                for ((&i, &j), term) in coarse[a].0.iter().zip(&coarse[b].0).zip(&terms) {
+                    let cell = &mut table[usize::from(i) * PAIR_CELLS + usize::from(j)];
+                    *cell = [cell[0] + term[0], cell[1] + term[1]];
+                }
+                let (score, cell) = interaction(&table, spread as f32);
+                (score, [(a, cell / PAIR_CELLS), (b, cell % PAIR_CELLS)])
+            };
+            Ok((0..a).filter(|b| open(&a) && open(b)).map(score).collect::<Vec<_>>())
+        })?;
+        let mut pairs = pairs.concat();
+        pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let condition = |(column, cell): (usize, usize)| {
+            let codes = coarse[column].1.iter().enumerate();
+            let held = codes.filter(|(_, own)| usize::from(**own) == cell);
+            Condition { column, runs: held.map(|(code, _)| (code, code + 1)).collect(), price: 0.0 }
+        };
+        Ok(pairs.iter().take(wanted).map(|pair| pair.1.map(condition).to_vec()).collect())
+    }
+}
+
+/// Pearson's statistic of a table beyond its margins' and chance, and its leading cell.
+fn interaction(table: &[[f32; 2]; PAIR_CELLS * PAIR_CELLS], spread: f32) -> (f32, usize) {
+    let beyond_chance = |[excess, squares]: [f32; 2]| match squares > 0.0 {
+        true => excess * excess / (spread * squares + 0.25) - 1.0,
+        false => 0.0,
+    };
+    let margin = |place: fn(usize, usize) -> usize, line| {
+        let cells = (0..PAIR_CELLS).map(|other| table[place(line, other)]);
+        beyond_chance(cells.fold([0.0; 2], |sum, cell| [sum[0] + cell[0], sum[1] + cell[1]]))
+    };
+    let margins = (0..PAIR_CELLS).map(|line| {
+        margin(|i, j| i * PAIR_CELLS + j, line) + margin(|j, i| i * PAIR_CELLS + j, line)
+    });
+    let cells = table.map(beyond_chance);
+    let leading = (0..cells.len()).max_by(|&a, &b| cells[a].total_cmp(&cells[b]));
+    (cells.iter().sum::<f32>() - margins.sum::<f32>(), leading.unwrap_or(0))
+}
+
+impl Search<'_> {
+    fn each_column<T: Send>(
+        &self,
+        rows: usize,
+        task: impl Fn(usize) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let columns = self.cases.columns.len();
+        if rows * columns < SHARED_WORK {
+            return self.control.check().map(|()| (0..columns).map(task).collect());
+        }
+        self.control.map_range(columns, |(): &mut (), column| Ok(task(column)))
+    }
+
+    fn meeting(&self, conditions: &[Condition]) -> Result<Vec<u32>> {
+        let mut rows = collected(0..self.cases.len as u32)?;
+        for condition in conditions {
+            let column = &self.cases.columns[condition.column];
+            let (mask, mut kept) = (condition.mask(column.width()), 0);
+            for place in 0..rows.len() {
+                rows[kept] = rows[place];
+                kept += usize::from(mask[usize::from(column.codes[rows[place] as usize])]);
+            }
+            rows.truncate(kept);
+        }
+        Ok(rows)
+    }
+
+    fn tally(&self, column: usize, rows: &[u32]) -> Vec<Sums> {
+        let column = &self.cases.columns[column];
+        let mut cells = vec![Sums::default(); column.width()];
+        for &row in rows {
+            cells[usize::from(column.codes[row as usize])] += self.sums[row as usize];
+        }
+        cells
+    }
+
+    /// Each code's cell in a screen of pairs: equal shares in order, or the first levels.
+    fn pair_cells(&self, column: usize, rows: &[u32]) -> Vec<u8> {
+        let (cells, last) = (self.tally(column, rows), PAIR_CELLS - 1);
+        let own = &self.cases.columns[column];
+        let present = self.all.total() - cells[own.values].total();
+        let mut below = 0.0;
+        let cell = |(code, cell): (usize, &Sums)| {
+            below += cell.total();
+            let by_share = ((below - cell.total() / 2.0) / present * last as f64) as usize;
+            let place = if own.ordered && own.values > last { by_share } else { code };
+            if code == own.values { last as u8 } else { place.min(last - 1) as u8 }
+        };
+        cells.iter().enumerate().map(cell).collect()
+    }
+
+    /// The best rule of these conditions and one on `column`, if its net gain is above `floor`.
+    fn extended(
+        &self,
+        rest: &[Condition],
+        column: usize,
+        cells: &[Sums],
+        floor: f64,
+    ) -> Option<Rule> {
+        let (ordered, named) = (self.cases.columns[column].ordered, self.prices[column]);
+        let paid = named + rest.iter().map(|own| own.price).sum::<f64>();
+        let table = Table { cells, ordered, all: self.all, most: MOST_HELD };
+        let best = named.is_finite().then(|| table.best(floor + paid)).flatten()?;
+        let added = Condition { column, runs: best.runs, price: best.price + named };
+        Some(Rule { conditions: [rest, &[added]].concat(), gain: best.gain })
+    }
+
+    /// Fits each condition again given the others. One that then has no use goes.
+    fn refitted(&self, conditions: Vec<Condition>) -> Result<Option<Rule>> {
+        let mut rule = Rule { conditions, gain: f64::NAN };
+        for _ in 0..rule.conditions.len() {
+            let column = rule.conditions.remove(0).column;
+            let cells = self.tally(column, &self.meeting(&rule.conditions)?);
+            let refit = self.extended(&rule.conditions, column, &cells, f64::NEG_INFINITY);
+            rule = refit.unwrap_or(Rule { gain: f64::NAN, ..rule });
+        }
+        match (rule.conditions.is_empty(), rule.gain.is_nan()) {
+            (true, _) => Ok(None),
+            (false, true) => self.refitted(rule.conditions),
+            (false, false) => Ok(Some(rule)),
+        }
+    }
+
+    /// The best rule with one condition more. It may be worse until the others are fitted again.
+    fn longer(&self, rule: &Rule) -> Result<Option<Rule>> {
+        let rows = self.meeting(&rule.conditions)?;
+        let floor = rule.gain - rule.conditions.iter().map(|own| own.price).sum::<f64>();
+        let each = self.each_column(rows.len(), |column| {
+            let is_new = rule.conditions.iter().all(|own| own.column != column);
+            let cells = is_new.then(|| self.tally(column, &rows))?;
+            self.extended(&rule.conditions, column, &cells, floor)
+        })?;
+        Ok(best_of(each.into_iter().flatten()))
+    }
+
+    fn climb(&self, seed: Vec<Condition>) -> Result<Option<Rule>> {
+        let Some(mut rule) = self.refitted(seed)? else { return Ok(None) };
+        for _ in 0..MOST_MOVES {
+            let mut moves = Vec::new();
+            if rule.conditions.len() > 1 {
+                moves.push(rule.conditions.clone());
+                for dropped in 0..rule.conditions.len() {
+                    moves.push(
+                        [&rule.conditions[..dropped], &rule.conditions[dropped + 1..]].concat(),
+                    );
+                }
+            }
+            if rule.conditions.len() < MOST_CONDITIONS {
+                moves.extend(self.longer(&rule)?.map(|longer| longer.conditions));
+            }
+            let moved = moves.into_iter().map(|own| self.refitted(own));
+            match best_of(moved.collect::<Result<Vec<_>>>()?.into_iter().flatten()) {
+                Some(next) if next.value() > rule.value() + 1e-6 => rule = next,
+                _ => break,
+            }
+        }
+        Ok(Some(rule))
+    }
+}
+
+/// Of equals, the first.
+fn best_of(rules: impl Iterator<Item = Rule>) -> Option<Rule> {
+    rules.reduce(|best, next| if next.value() > best.value() + 1e-7 { next } else { best })
+}

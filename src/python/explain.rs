@@ -1,0 +1,172 @@
+//! The search for rules, and sums of trees.
+
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::prelude::*;
+
+use super::arrays::Slice;
+use super::run::Run;
+use crate::explain::{self, Condition, Pricing};
+use crate::memory::collected;
+
+type Floats<'py> = Bound<'py, PyArray1<f64>>;
+type Runs = Vec<(usize, usize)>;
+
+#[derive(FromPyObject)]
+struct Column<'py> {
+    codes: Slice<'py, u16>,
+    values: usize,
+    ordered: bool,
+}
+
+impl Column<'_> {
+    fn copied(&self) -> crate::Result<explain::Column> {
+        let codes = collected(self.codes.iter().copied())?;
+        Ok(explain::Column { codes, values: self.values, ordered: self.ordered })
+    }
+}
+
+#[derive(FromPyObject)]
+struct Sides<'py> {
+    second: Slice<'py, bool>,
+    weights: Slice<'py, f64>,
+    squares: Slice<'py, f64>,
+}
+
+impl Sides<'_> {
+    fn borrowed(&self) -> explain::Sides<'_> {
+        explain::Sides { second: &self.second, weights: &self.weights, squares: &self.squares }
+    }
+}
+
+#[derive(FromPyObject)]
+struct Fold<'py> {
+    learn: Slice<'py, u32>,
+    check: Slice<'py, u32>,
+    score: Slice<'py, u32>,
+    start: Slice<'py, f32>,
+}
+
+/// Runs of codes by column, in the order of the conditions.
+type Conditions = Vec<(usize, Runs)>;
+
+fn plain(conditions: Vec<Condition>) -> Conditions {
+    conditions.into_iter().map(|own| (own.column, own.runs)).collect()
+}
+
+#[derive(IntoPyObject)]
+struct Rule {
+    conditions: Conditions,
+    gain: f64,
+    price: f64,
+    value: f64,
+}
+
+impl From<explain::Rule> for Rule {
+    fn from(rule: explain::Rule) -> Self {
+        let (value, price) = (rule.value(), rule.conditions.iter().map(|own| own.price).sum());
+        Self { conditions: plain(rule.conditions), gain: rule.gain, price, value }
+    }
+}
+
+#[derive(IntoPyObject)]
+struct Margins<'py> {
+    rules: Vec<Option<Rule>>,
+    first: Floats<'py>,
+    second: Floats<'py>,
+}
+
+#[pyclass(frozen, module = "coopt._core")]
+pub struct Cases(explain::Cases);
+
+#[pymethods]
+impl Cases {
+    #[new]
+    fn new(columns: Vec<Column<'_>>, rows: usize) -> PyResult<Self> {
+        let columns = columns.iter().map(Column::copied).collect::<crate::Result<_>>()?;
+        Ok(Self(explain::Cases::new(columns, rows)?))
+    }
+
+    fn with_column(&self, place: usize, column: Column<'_>) -> PyResult<Self> {
+        let mut cases = self.0.clone();
+        cases.set(place, column.copied()?)?;
+        Ok(Self(cases))
+    }
+
+    fn margins<'py>(
+        &self,
+        py: Python<'py>,
+        sides: Sides<'_>,
+        prices: Slice<'_, f64>,
+        run: Run,
+    ) -> PyResult<Margins<'py>> {
+        let (sides, pricing) = (sides.borrowed(), Pricing(&prices));
+        let margins = run.work(py, |control| self.0.margins(&sides, &pricing, control))?;
+        Ok(Margins {
+            rules: margins.rules.into_iter().map(|rule| rule.map(Rule::from)).collect(),
+            first: margins.first.into_pyarray(py),
+            second: margins.second.into_pyarray(py),
+        })
+    }
+
+    fn refine(
+        &self,
+        py: Python<'_>,
+        seeds: Vec<Conditions>,
+        sides: Sides<'_>,
+        prices: Slice<'_, f64>,
+        run: Run,
+    ) -> PyResult<Vec<Rule>> {
+        let condition = |(column, runs)| Condition { column, runs, price: 0.0 };
+        let seeds = seeds.into_iter().map(|seed| seed.into_iter().map(condition).collect());
+        let (seeds, sides, pricing) = (seeds.collect(), sides.borrowed(), Pricing(&prices));
+        let rules = run.work(py, |control| self.0.refine(seeds, &sides, &pricing, control))?;
+        Ok(rules.into_iter().map(Rule::from).collect())
+    }
+
+    #[pyo3(signature = (sides, prices, *, rows, wanted, run))]
+    fn pair_seeds(
+        &self,
+        py: Python<'_>,
+        sides: Sides<'_>,
+        prices: Slice<'_, f64>,
+        rows: usize,
+        wanted: usize,
+        run: Run,
+    ) -> PyResult<Vec<Conditions>> {
+        let (sides, pricing) = (sides.borrowed(), Pricing(&prices));
+        let seeds =
+            run.work(py, |control| self.0.pair_seeds((rows, wanted), &sides, &pricing, control))?;
+        Ok(seeds.into_iter().map(plain).collect())
+    }
+
+    fn boost<'py>(
+        &self,
+        py: Python<'py>,
+        folds: Vec<Fold<'_>>,
+        second: Slice<'_, bool>,
+        weights: Slice<'_, f64>,
+        run: Run,
+    ) -> PyResult<Vec<Bound<'py, PyArray1<f32>>>> {
+        let folds = folds.iter().map(|fold| explain::Fold {
+            learn: &fold.learn,
+            check: &fold.check,
+            score: &fold.score,
+            start: &fold.start,
+        });
+        let (folds, second, weights) = (folds.collect(), &*second, &*weights);
+        let scores = run.work(py, |control| self.0.boost(folds, second, weights, control))?;
+        Ok(scores.into_iter().map(|own| own.into_pyarray(py)).collect())
+    }
+
+    fn column_gaps(
+        &self,
+        py: Python<'_>,
+        labels: Slice<'_, u16>,
+        folds: Slice<'_, u8>,
+        weights: Slice<'_, f64>,
+        run: Run,
+    ) -> PyResult<Vec<f64>> {
+        let (rows, weights) = ((&*labels, &*folds), &*weights);
+        run.work(py, |control| self.0.column_gaps(rows, weights, control))
+    }
+}
