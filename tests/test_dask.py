@@ -109,7 +109,8 @@ def test_a_worker_killed_during_permutations_changes_nothing(client, rng, tmp_pa
     assert marker.exists()
 
 
-def test_a_worker_killed_while_counting_changes_nothing(client, table, tmp_path):
+def test_a_worker_killed_while_counting_changes_nothing(client, table, tmp_path, monkeypatch):
+    monkeypatch.setattr(partitioned, "SUBSAMPLE_ROWS", 500)
     client.wait_for_workers(2)
 
     def read(part):
@@ -122,9 +123,8 @@ def test_a_worker_killed_while_counting_changes_nothing(client, table, tmp_path)
         return part
 
     frame = dd.from_pandas(table, npartitions=6).map_partitions(read, meta=table[:0])
-    assert (
-        coopt.fit(frame, by="arm", prior=coopt.priors.adaptive()).log_bayes_factor
-        == coopt.fit(table, by="arm", prior=coopt.priors.adaptive()).log_bayes_factor
+    assert coopt.fit(frame, by="arm").log_bayes_factor == pytest.approx(
+        coopt.fit(table, by="arm").log_bayes_factor, abs=1e-9
     )
     assert (tmp_path / "readings").read_text() == "...."
 

@@ -73,7 +73,7 @@ def test_a_constant_column_and_row_identifiers_are_ignored_with_a_note(pair):
         lambda values, gone: [None if g else v for v, g in zip(values.tolist(), gone, strict=True)],
         lambda values, gone: pd.Series(values, dtype="Int64").mask(gone),
         lambda values, gone: pd.Series(values > 4, dtype="boolean").mask(gone),
-        lambda values, gone: pd.Series(values.astype(str)).mask(gone),
+        lambda values, gone: pd.Series(np.char.add("v", values.astype(str))).mask(gone),
         lambda values, gone: pd.Series(values.astype(str), dtype="category").mask(gone),
         lambda values, gone: pd.Series(values.astype("M8[s]")).mask(gone),
         lambda values, gone: pl.Series(values).set(pl.Series(gone), None),
@@ -258,9 +258,12 @@ def test_identifiers_as_labels_are_refused(rng):
 
 
 def test_text_that_is_no_category_gets_a_note(rng):
-    days = (np.datetime64("2024-01-01") + rng.integers(0, 30, (2, 300))).astype(str)
+    days = [[f"{day}/03/2024" for day in own] for own in rng.integers(1, 30, (2, 300))]
     assert "convert to dates" in coopt.compare(*days, rng=0).notes[0]
-    assert "name rows" in coopt.fit(*np.arange(40).astype(str).reshape(2, 20)).notes[0]
+    assert (
+        "name rows"
+        in coopt.fit(*np.char.add("id", np.arange(40).astype(str)).reshape(2, 20)).notes[0]
+    )
 
 
 def test_one_column_takes_its_levels_probabilities_bare(rng):

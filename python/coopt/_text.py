@@ -40,7 +40,8 @@ def number(value: Any, resolution: float = 0.0) -> str:
     if resolution > 0 and value != 0 and math.isfinite(value):
         digits = math.ceil(math.log10(abs(value)) - math.log10(resolution)) + 2
         value = float(f"{value:.{min(max(digits, 4), 17)}g}")
-    return repr(float(value)).removesuffix(".0")
+    # Adding 0 takes the sign from a negative zero.
+    return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def listing(items: Iterable[str], most: int = 6) -> str:

@@ -3,17 +3,19 @@
 import numpy as np
 
 from .._input.column import Column
+from .._input.literals import as_spelled
 from .._input.samples import Samples
 from .._run import INLINE, Runner
 from .._text import column_label, listing
 from .._types import Array, Floats, Name
 from .axes import Axis, LevelAxis, bin_inside, check_complete
-from .inference import looks_like_dates, names_rows
 from .layout import BRIEF_ROWS, Binning, Proposal
-from .ranked import RankAxis, rank
+from .measures import rank_axis
+from .ranked import RankAxis
 from .recipes import Cuts, Pooled, Recipe
 from .spaces import Categories, ColumnSpace, Interval, Ordinal
 from .stated_axis import build_axis
+from .text import names_rows, read_measures, repeated_levels
 
 # Each scheme, its prior probability, and the most nodes that it gets when no depth is given.
 # Every permutation visits them all, so the grids that only move a first cut stay shallow.
@@ -29,7 +31,6 @@ SCHEMES = (
 )
 # Beyond this many columns, only the first four grids are built.
 MANY_COLUMNS = 200
-RESOLUTION = 1024
 # A column with this few values or levels is split into all of them at once. Many levels are
 # split so in the first grid, and in the others are ordered by how common they are.
 FEW_VALUES = 3
@@ -45,31 +46,50 @@ def adaptive_binning(
     runner: Runner,
 ) -> Binning:
     run = runner.plain(len(samples.labels) < BRIEF_ROWS)
-    used, bins, constant, identifiers, dates = [], [], [], [], []
+    used, bins, constant, identifiers, partly = [], [], [], [], []
+    said: dict[str, list[str]] = {}
     with runner.bar("Ranking") as report:
         for place, name in enumerate(samples.parts):
             report(place / len(samples.parts))
             column = samples.column(name)
             if not keep_missing:
                 check_complete(column, name)
-            axis, counts, places = _axis(name, column, spaces.get(name), samples.weights)
-            if name not in spaces and len(counts) > FEW_LEVELS and looks_like_dates(axis):
-                dates.append(axis.label)
+            if name not in spaces and column.kind == "category":
+                column = read_measures(name, column, samples, True, said)
+            axis, counts, places = _axis(name, column, spaces.get(name), samples, said)
+            if (
+                isinstance(axis, LevelAxis)
+                and not (axis.ordered or name in spaces)
+                and names_rows(axis.levels, counts, len(samples.names))
+            ):
+                axis, counts = repeated_levels(name, axis, counts)
+                places = places[: axis.size]
+                if axis.bins < 2:
+                    identifiers.append(axis.label)
+                    continue
+                partly.append(axis.label)
             if np.count_nonzero(counts) + axis.has_missing < 2:
                 constant.append(axis.label)
-            elif name not in spaces and names_rows(axis, counts, len(samples.names)):
-                identifiers.append(axis.label)
             else:
                 used.append((axis, counts, places))
                 bins.append(bin_inside(axis, column, run))
     axes = tuple(axis for axis, _, _ in used)
-    notes = {
-        "Ignored as constant:": constant,
-        "Ignored as row identifiers:": identifiers,
-        "Read as text, with no order; convert to dates to compare them in time:": dates,
-        "Missing values count as a value of their own in": [a.label for a in axes if a.has_missing],
-    }
-    samples.notes += [f"{note} {listing(labels)}." for note, labels in notes.items() if labels]
+    if identifiers and not axes:
+        raise ValueError(
+            f"Nothing is left to compare, since the values of {listing(identifiers)} hardly ever "
+            "repeat, like names of rows. Pass columns that measure something, or derive some from "
+            "the text, such as its length."
+        )
+    gaps = [axis.label for axis in axes if axis.has_missing]
+    samples.note(
+        {
+            "Ignored as constant:": constant,
+            "Ignored as row identifiers:": identifiers,
+            "Mostly row identifiers, so compared only by missing and repeated values:": partly,
+            **said,
+            "Missing values count as a value of their own in": gaps,
+        }
+    )
     levels = _levels(len(axes), max_depth)
     schemes = SCHEMES[: 4 if len(axes) > MANY_COLUMNS else None]
     grids: list[Proposal] = []
@@ -96,37 +116,40 @@ def _split_at_once(axis: Axis, first_grid: bool) -> int:
 
 
 def _axis(
-    name: Name, column: Column, space: ColumnSpace | None, weights: Array | None
+    name: Name,
+    column: Column,
+    space: ColumnSpace | None,
+    samples: Samples,
+    said: dict[str, list[str]],
 ) -> tuple[Axis, Floats, Floats]:
     """A column's axis, and for each bin its pooled rows and its place on a line."""
-    has_missing = column.has_missing()
-    if has_missing:
-        present = ~column.missing()
-        column, weights = column.take(present), None if weights is None else weights[present]
-    if not len(column):
+    if not len(column) or (column.has_missing() and column.missing().all()):
         return LevelAxis(name, 0, True, (), False), np.zeros(0), np.zeros(0)
+    if space is None and column.ordered:
+        space = Ordinal(column.levels)
     if isinstance(space, Categories | Ordinal) or (space is None and column.kind == "category"):
-        return _level_axis(name, column.as_category(), space, weights, has_missing)
-    if column.kind == "category" and (numeric := column.as_number()) is not None:
-        column = numeric
+        return _level_axis(name, column.as_category(), space, samples.weights)
+    if column.kind == "category":
+        read = as_spelled(column)
+        column = read.as_number() or read.as_time() or column
     if space is not None:
-        _check_stated_range(name, column, space)
-    ranks = rank(column.values, weights, RESOLUTION)
-    places = ranks.lowest
-    if places.dtype != np.float64:
-        places = places.astype(np.int64) if column.kind == "time" else places
-        places = (places.astype(object) - int(places[len(places) // 2])).astype(np.float64)
-    return (
-        RankAxis(name, len(places), has_missing, ranks, ranks.round_edges()),
-        ranks.counts,
-        places,
-    )
+        _check_stated_range(name, column.take(~column.missing()), space)
+    axis = rank_axis(name, column, samples, space is not None, said)
+    return axis, axis.ranks.counts, _places(axis)
+
+
+def _places(axis: RankAxis) -> Floats:
+    places = axis.ranks.lowest
+    if places.dtype == np.float64:
+        return places
+    places = places.astype(np.int64) if places.dtype.kind in "Mm" else places
+    return np.asarray(places.astype(object) - int(places[len(places) // 2]), np.float64)
 
 
 def _level_axis(
-    name: Name, column: Column, space: ColumnSpace | None, weights: Array | None, has_missing: bool
+    name: Name, column: Column, space: ColumnSpace | None, weights: Array | None
 ) -> tuple[Axis, Floats, Floats]:
-    rows = dict(zip(column.levels, np.bincount(column.values, weights), strict=False))
+    rows = dict(zip(column.levels, np.bincount(column.values + 1, weights)[1:], strict=False))
     if isinstance(space, Ordinal):
         levels = space.values
     else:
@@ -134,7 +157,7 @@ def _level_axis(
         levels = tuple(level for level in levels if rows.get(level))
         if len(levels) > FEW_LEVELS:
             levels = tuple(sorted(levels, key=lambda level: -rows[level]))
-    axis = LevelAxis(name, len(levels), has_missing, levels, isinstance(space, Ordinal))
+    axis = LevelAxis(name, len(levels), column.has_missing(), levels, isinstance(space, Ordinal))
     bin_inside(axis, column, INLINE)
     counts = np.array([rows.get(level, 0) for level in levels], np.float64)
     return axis, counts, np.arange(len(levels), dtype=np.float64)

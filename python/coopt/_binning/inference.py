@@ -1,6 +1,5 @@
 """The space of a column that the user left open: implied by its base, or by its values."""
 
-import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -10,8 +9,7 @@ import numpy as np
 from .._input.column import Column
 from .._input.samples import Samples
 from .._text import column_label
-from .._types import Array, Name
-from .axes import Axis, LevelAxis
+from .._types import Name
 from .joint import known_marginals
 from .spaces import (
     Categories,
@@ -25,7 +23,6 @@ from .spaces import (
 from .stated_axis import LISTED_LEVELS, is_discrete
 
 MOST_ORDINAL_VALUES = 16
-DATE = re.compile(r"(19|20)\d\d[-/][01]\d\b|\d\d?[/.]\d\d?[/.](19|20)\d\d\b")
 
 
 def column_bases(base: Any, names: list[Name]) -> dict[Name, Any]:
@@ -69,23 +66,11 @@ def implied_space(base: Any, column: Column) -> ColumnSpace | None:
     return Ordinal(range(int(ends.min()), int(ends.max()) + 1))
 
 
-def names_rows(axis: Axis, counts: Array, samples: int) -> bool:
-    """Whether nearly all levels are unique, or all repeat just as one numbering per sample does."""
-    if not isinstance(axis, LevelAxis) or not isinstance(axis.levels[0], str | bytes):
-        return False
-    unique = len(counts) >= max(0.9 * counts.sum(), 5)
-    return bool(unique or (len(counts) >= 20 and counts.max() <= samples))
-
-
-def looks_like_dates(axis: Axis) -> bool:
-    return isinstance(axis, LevelAxis) and all(DATE.match(str(v)) for v in axis.levels[:20])
-
-
-def inferred_space(column: Column, name: Name, samples: Samples) -> ColumnSpace:
+def inferred_space(column: Column, as_given: Column, name: Name, samples: Samples) -> ColumnSpace:
+    """A range holds the values `as_given`, before any were made ties."""
     if column.kind == "category":
-        seen = np.flatnonzero(np.bincount(column.values))
-        return Categories(column.levels[code] for code in seen)
-    low, high = column.values.min(), column.values.max()
+        return Ordinal(column.levels) if column.ordered else Categories(column.seen_levels())
+    low, high = as_given.values.min(), as_given.values.max()
     if column.values.dtype.kind == "f" and not np.isfinite([low, high]).all():
         raise ValueError(
             f"{column_label(name)} has infinite values, so it has no range to halve. Drop them, "

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._run import Runner
 from .._store.records import record
 from .._text import column_label, counted, listing
 from .._types import Array, Floats, Mask, Name, Runs
-from .axes import Axis
+from .axes import Axis, LevelAxis, on_one_line
 from .joint import JointBase
 from .recipes import Recipe
 
@@ -103,9 +104,24 @@ class Layout:
             rows[:, place] = column if numeric else list(column)
         return rows
 
-    def describe(self, box: Box, most: int = 6) -> str:
+    def describe(self, box: Box, most: int | None = 6) -> str:
+        """With `most=None`, a rule that `where` reads back as exactly the rows in the box."""
         conditions = [self.axes[place].describe(runs, most) for place, runs in box.items()]
         return " and ".join(conditions) or "everywhere"
+
+
+def _as_ruled(axis: Axis, samples: Samples) -> Axis:
+    """With what its rules must know of the column."""
+    if axis.name in samples.markers:
+        axis = replace(axis, marker=samples.markers[axis.name])
+    if not isinstance(axis, LevelAxis) or not axis.ordered:
+        return axis
+    if on_one_line(axis.levels):
+        own = all(low < high for low, high in pairwise(axis.levels))
+    else:
+        column = samples.column(axis.name)
+        own = column.ordered and column.levels == axis.levels
+    return axis if own else replace(axis, imposed=True)
 
 
 class Proposal(NamedTuple):
@@ -138,9 +154,5 @@ class Binning:
     ) -> "Binning":
         given = samples.given or tuple(samples.parts)
         excluded = tuple(name for name in given if name not in samples.parts)
-        marked = (
-            replace(a, marker=samples.markers[a.name]) if a.name in samples.markers else a
-            for a in axes
-        )
-        layout = Layout(tuple(marked), given, joint, excluded)
+        layout = Layout(tuple(_as_ruled(axis, samples) for axis in axes), given, joint, excluded)
         return cls(layout, Binned(bins, samples.labels, samples.weights), grids)

@@ -9,17 +9,22 @@ import numpy as np
 from .._input.column import Column
 from .._input.samples import Samples
 from .._run import Runner
+from .._text import column_label
 from .._types import Floats, Name
+from . import twins
 from .axes import Axis, LevelAxis, bin_inside, check_complete
 from .halved import HalvedAxis
-from .inference import column_bases, implied_space, inferred_space, joint_spaces, names_rows
+from .inference import column_bases, implied_space, inferred_space, joint_spaces
 from .joint import JointBase, is_joint, known_marginals
 from .layout import BRIEF_ROWS, Binning, Proposal
 from .spaces import (
+    Categories,
     ColumnSpace,
+    Ordinal,
     Space,
 )
 from .stated_axis import build_axis
+from .text import names_rows, read_measures
 
 UNCOVERED = "With no data to infer from, space or base must cover every column."
 
@@ -35,13 +40,23 @@ def paper_binning(
         spaces = joint_spaces(joint, spaces, names)
     run = runner.plain(len(samples.labels) < BRIEF_ROWS)
     axes, recipes, bins, log_base = [], [], [], 0.0
+    said: dict[str, list[str]] = {}
     for name in names:
         column = samples.column(name)
         check_complete(column, name)
         space = spaces.get(name) or implied_space(bases.get(name), column)
+        if space is None and column.kind == "category":
+            column = read_measures(name, column, samples, False, said)
+        as_given = column
+        if not isinstance(space, Categories | Ordinal) and (
+            found := twins.twins_among(column.values)
+        ):
+            samples.convert(name, found.snap)
+            said.setdefault(twins.NOTE, []).append(column_label(name))
+            column = samples.column(name)
         if space is None and not has_rows:
             raise ValueError(UNCOVERED)
-        space = space or inferred_space(column, name, samples)
+        space = space or inferred_space(column, as_given, name, samples)
         data = (column, samples.weights) if has_rows else None
         axis, recipe = build_axis(name, space, bases.get(name), levels, data)
         axes.append(axis)
@@ -51,12 +66,13 @@ def paper_binning(
             continue
         if joint is None:
             log_base += total_log_base(axis.log_base(column, bins[-1]), samples, axis.label)
-        if isinstance(axis, LevelAxis) and name not in spaces:
+        if isinstance(axis, LevelAxis) and not axis.ordered and name not in spaces:
             counts = np.bincount(bins[-1], samples.weights)
-            if names_rows(axis, counts, len(samples.names)):
+            if names_rows(axis.levels, counts, len(samples.names)):
                 samples.notes.append(f"{axis.label} seems to name rows. If so, drop it.")
         if type(axis) is HalvedAxis:
             samples.notes += _range_notes(axis, column)
+    samples.note(said)
     joint = _joint_base(joint, axes)
     if joint is not None and has_rows:
         logs = joint.log_density([samples.column(name) for name in names])

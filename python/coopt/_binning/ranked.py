@@ -8,6 +8,10 @@ import numpy as np
 
 from .. import _core
 from .._input.column import Column, pool
+from .._input.decimals import shortest, stands_for
+from .._input.gate.spelling import level_text
+from .._input.gate.values import compare_times
+from .._input.times import SECONDS, evenly_spaced, in_unit, seconds, tick
 from .._run import INLINE, Run
 from .._store.records import record
 from .._text import number
@@ -33,8 +37,10 @@ class Ranks:
             return _core.roundest_between(below, above)
         if above.dtype.kind in "Mm" and np.datetime_data(above.dtype)[0] not in "YM":
             for unit in "us", "ms", "s", "m", "h", "D":
-                rounded = above.astype(f"{above.dtype.kind}8[{unit}]").astype(above.dtype)
-                above = np.where((below < rounded) & (rounded <= above), rounded, above)
+                if (step := SECONDS[unit] / tick(above.dtype)).denominator == 1 and step < 2**62:
+                    ticks = above.astype(np.int64)
+                    rounded = (ticks - ticks % int(step)).astype(above.dtype)
+                    above = np.where((below < rounded) & (rounded <= above), rounded, above)
         return above
 
 
@@ -83,7 +89,10 @@ class RankAxis(RangeAxis):
         else:
             present = ~column.missing()
             edges, values = self.edges, values[present]
-            if values.dtype != edges.dtype and values.dtype.kind not in "Mm":
+            if values.dtype.kind in "Mm":
+                edges = evenly_spaced(edges)
+                values = in_unit(values, edges.dtype)
+            elif values.dtype != edges.dtype:
                 edges, values = edges.astype(object), values.astype(object)
             bins.fill(self.size)
             bins[present] = np.searchsorted(edges, values, "right") if present.any() else 0
@@ -96,32 +105,47 @@ class RankAxis(RangeAxis):
     def _comparable(self, column: Column) -> Array:
         if column.kind == "empty" or column.values.dtype == self.edges.dtype:
             return column.values
-        timed = self.edges.dtype.kind in "Mm"
-        if timed and column.values.dtype.kind == self.edges.dtype.kind:
-            return column.values
-        if timed or (numeric := column.as_number()) is None:
-            raise self._wrong_type(column, "times" if timed else "numbers")
-        return pool([numeric], self.name).values
+        measured = self._measured(column, self.edges.dtype.kind)
+        return measured.values if measured.kind == "time" else pool([measured], self.name).values
 
     def edge(self, place: int) -> Any:
         if place in (0, self.size):
             return self.ranks.highest[-1] if place else self.ranks.lowest[0]
         return self.edges[place - 1]
 
+    def _only_value(self, run: tuple[int, int]) -> Any:
+        """The one value that all rows of the run have, if there is one."""
+        lowest, highest = self.ranks.lowest[run[0]], self.ranks.highest[run[1] - 1]
+        if self.edges.dtype != np.float64:
+            return lowest if lowest == highest else None
+        value = shortest(lowest)
+        if not stands_for(np.array([highest]), value)[0]:
+            return None
+        # Close values that the bins part must not be named by one decimal.
+        before, after = self.ranks.highest[: run[0]][-1:], self.ranks.lowest[run[1] :][:1]
+        return None if stands_for(np.concatenate([before, after]), value).any() else value
+
+    def _equal(self, column: Column, value: Any) -> Mask:
+        values = self._comparable(column)
+        if values.dtype.kind in "Mm":
+            return compare_times(values, "=", seconds(value))
+        if values.dtype == self.edges.dtype == np.float64:
+            return stands_for(values, value)
+        return (
+            np.asarray(values == value) if column.kind != "empty" else np.zeros(len(values), bool)
+        )
+
     def meets(self, column: Column, runs: Runs) -> Mask:
         bins, meets = RankAxis.bin(self, column, INLINE)[0], np.zeros(len(column), bool)
         for run in runs:
-            lowest, highest = self.ranks.lowest[run[0]], self.ranks.highest[run[1] - 1]
-            meets |= (
-                self._comparable(column) == lowest if lowest == highest else in_runs(bins, (run,))
-            )
+            value = self._only_value(run)
+            meets |= in_runs(bins, (run,)) if value is None else self._equal(column, value)
         return meets
 
-    def describe_run(self, run: tuple[int, int]) -> str:
-        lowest, highest = self.ranks.lowest[run[0]], self.ranks.highest[run[1] - 1]
-        if lowest == highest:
-            return f"{self.label} = {number(lowest)}"
-        return super().describe_run(run)
+    def describe_run(self, run: tuple[int, int], exact: bool) -> str:
+        if (value := self._only_value(run)) is not None:
+            return f"{self.term} = {level_text(value)}"
+        return super().describe_run(run, exact)
 
 
 @record("quantile axis")
@@ -139,7 +163,13 @@ class QuantileAxis(RankAxis):
         outside = ~((values >= self.edge(0)) & (values <= self.edge(self.size)))
         return super().bin(column, run)[0], outside if outside.any() else None
 
-    def edge_text(self, place: int, run: tuple[int, int]) -> str:
+    def edge_text(self, place: int, run: tuple[int, int], exact: bool) -> str:
+        if exact:
+            below, edge = self.ranks.highest[place - 1], self.edge(place)
+            short = float(f"{edge:.10g}")
+            return number(
+                short if below < short and abs(short - edge) <= 1e-15 * abs(edge) else edge
+            )
         gap = self.ranks.lowest[place] - self.ranks.highest[place - 1]
         return number(self.edge(place), 10 * gap)
 

@@ -8,6 +8,7 @@ from .._checks import warn
 from .._input.samples import Samples
 from .._text import number
 from .._types import Floats
+from .crowding import crowding_notes
 from .halved import HalvedAxis
 from .layout import Layout
 
@@ -15,8 +16,7 @@ ROWS_SEEN_PER_SAMPLE = 300
 
 
 def _rounding_unit(values: Floats) -> float:
-    """The step of the lattice that the values lie on, or 0 if they have no ties or no lattice."""
-    values.sort()
+    """The step of the lattice that sorted values lie on, or 0 with no ties or no lattice."""
     gaps = values[1:] - values[:-1]
     if gaps.all() or not len(steps := gaps[np.isfinite(gaps) & (gaps > 0)]):
         return 0.0
@@ -29,17 +29,20 @@ def _rounding_unit(values: Floats) -> float:
 
 
 def warn_of_rounding(samples: Samples, layout: Layout, depth: int) -> None:
+    """Also notes the opposite fault, of cells that are too coarse for nearly all rows."""
     for axis in layout.axes:
         if not isinstance(axis, HalvedAxis):
             continue
         parts = (
             p.take(slice(None, None, len(p) // ROWS_SEEN_PER_SAMPLE + 1))
-            for p in samples.parts[axis.name]
+            for p in samples.kept_parts(axis.name)
         )
         with np.errstate(all="ignore"):
             values = np.concatenate([axis.numbers(part) for part in parts])
+            values.sort()
             unit = _rounding_unit(values)
             step = axis.share_of_step(values[np.isfinite(values)], unit) if unit else 0.0
+        samples.notes += crowding_notes(axis, values, depth)
         if step * 2**depth > 1 + 1e-9:
             note = (
                 f"{axis.label} is rounded to steps of {number(unit, unit)}, more coarsely than the "

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._input.column import Column
-from .._text import column_label
+from .._text import column_label, counted
 from .._types import Array, Floats, Name
 from .axes import Axis, LevelAxis
 from .halved import CdfAxis, HalvedAxis, offsets
@@ -74,7 +74,8 @@ def _level_weights(values: tuple[Any, ...], base: Any, name: Name) -> Floats:
         weights = np.array([])
     if weights.shape != (len(values),) or not (weights >= 0).all() or abs(weights.sum() - 1) > 1e-6:
         raise ValueError(
-            f"base for {column_label(name)} is no distribution on its {len(values)} levels. "
+            f"base for {column_label(name)} is no distribution on its "
+            f"{counted(len(values), 'level')}. "
             "Give a mapping from level to probability, with probabilities that sum to 1."
         )
     return weights

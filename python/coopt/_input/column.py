@@ -2,21 +2,23 @@
 
 import datetime
 import decimal
+import itertools
 import numbers
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from .._text import column_label
 from .._types import Array, Mask, Name
+from .times import common_unit, from_scalars, in_unit
 
 Kind = Literal["number", "time", "category", "empty"]
 
 # Integers beyond this lose their order as floats.
 EXACT_IN_FLOAT = 2**53
-ROWS_SEEN_FOR_TIES = 2000
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Column:
     kind: Kind
     values: Array
     levels: tuple[Any, ...] = ()
+    # Whether the levels run from low to high. Then those that no row has are kept.
+    ordered: bool = False
+    # Whether its type says that these are labels, whatever they spell.
+    declared: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -44,7 +50,29 @@ class Column:
         return bool(self.missing().any())
 
     def take(self, rows: Array | slice) -> "Column":
-        return Column(self.kind, self.values[rows], self.levels)
+        return Column(self.kind, self.values[rows], self.levels, self.ordered, self.declared)
+
+    @property
+    def is_text(self) -> bool:
+        return bool(self.levels) and all(isinstance(level, str) for level in self.levels)
+
+    def _seen(self) -> Mask:
+        return np.bincount(self.values.astype(np.intp) + 1, minlength=len(self.levels) + 1)[1:] > 0
+
+    def seen_levels(self) -> tuple[Any, ...]:
+        return tuple(itertools.compress(self.levels, self._seen()))
+
+    def compact(self) -> "Column":
+        """Without the levels that no row has, unless they are part of an order."""
+        if self.kind != "category" or self.ordered or (seen := self._seen()).all():
+            return self
+        return self.with_levels(tuple(itertools.compress(self.levels, seen)))
+
+    def with_levels(self, levels: tuple[Any, ...]) -> "Column":
+        """The same rows, coded by these levels."""
+        code = {level: place for place, level in enumerate(levels)}
+        codes = np.array([*(code.get(level, -1) for level in self.levels), -1], np.int32)
+        return replace(self, values=codes[self.values], levels=levels)
 
     def item(self, row: int) -> Any:
         value = self.values[row]
@@ -65,9 +93,17 @@ class Column:
         """The column as numbers, if it is numbers, booleans or a categorical of numbers."""
         if self.kind != "category":
             return None if self.kind == "time" else self
-        if not all(isinstance(level, numbers.Real) for level in self.levels):
+        if not all(type_family(type(level)) in ("numbers", "booleans") for level in self.levels):
             return None
         return _numbers(np.array([*self.levels, None], dtype=object)).take(self.values)
+
+    def as_time(self) -> "Column | None":
+        """The column as times, if it is times or a categorical of them."""
+        if self.kind != "category":
+            return self if self.kind == "time" else None
+        if {type_family(type(level)) for level in self.levels} not in ({"dates"}, {"durations"}):
+            return None
+        return from_objects([*self.levels, None], "levels").take(self.values)
 
 
 def _whole_if_so(value: Any) -> Any:
@@ -84,7 +120,7 @@ def _is_missing(value: Any) -> bool:
     )
 
 
-def _family(kind: type) -> str:
+def type_family(kind: type) -> str:
     if issubclass(kind, datetime.date | np.datetime64):
         return "dates"
     if issubclass(kind, datetime.timedelta | datetime.time | np.timedelta64):
@@ -112,11 +148,29 @@ def _numbers(values: Array) -> Column:
     return Column("number", values.astype(np.float64))
 
 
-def _sorted_levels(levels: Any) -> tuple[Any, ...]:
+def _scale(level: Any) -> str | None:
+    """For pandas' periods and intervals, which have an order: what those of one order share."""
+    kind = type(level)
+    if kind.__name__ not in ("Period", "Interval") or not kind.__module__.startswith("pandas"):
+        return None
+    return str(level.freqstr if kind.__name__ == "Period" else type_family(type(level.left)))
+
+
+def self_ordered(levels: tuple[Any, ...]) -> bool:
+    return bool(levels) and _scale(levels[0]) is not None and len(set(map(_scale, levels))) == 1
+
+
+def sorted_levels(levels: Iterable[Any]) -> tuple[Any, ...]:
+    levels = list(levels)
     try:
         return tuple(sorted(levels))
-    except TypeError:
+    except (TypeError, ValueError):
         return tuple(sorted(levels, key=repr))
+
+
+def plain_level(value: Any) -> Any:
+    """Python's own value for one of NumPy's, but for times, which could turn into integers."""
+    return value.item() if isinstance(value, np.generic) and value.dtype.kind not in "Mm" else value
 
 
 def from_objects(items: Sequence[Any], name: Name, categorical: bool = False) -> Column:
@@ -129,21 +183,21 @@ def from_objects(items: Sequence[Any], name: Name, categorical: bool = False) ->
             "argument of its own, not in a list."
         ) from None
     present = [value for value in distinct if not _is_missing(value)]
-    families = {_family(kind) for kind in set(map(type, present))}
+    families = {type_family(kind) for kind in set(map(type, present))}
     if not families:
         return Column("empty", np.full(len(items), np.nan))
     if categorical or families in ({"text"}, {"booleans"}):
-        levels = _sorted_levels(v.item() if isinstance(v, np.generic) else v for v in present)
+        levels = sorted_levels(map(plain_level, present))
         codes = dict.fromkeys(distinct, -1) | {level: code for code, level in enumerate(levels)}
         values = np.fromiter(map(codes.__getitem__, items), np.int32, len(items))
-        return Column("category", values, levels)
+        return Column("category", values, levels, self_ordered(levels), categorical)
     cleaned = [None if _is_missing(value) else value for value in items]
     if families <= {"numbers", "booleans"}:
         return _numbers(np.array(cleaned, dtype=object))
     if families in ({"dates"}, {"durations"}):
-        dtype = "M8" if families == {"dates"} else "m8"
-        return Column("time", np.array([_time(value) for value in cleaned], dtype=dtype))
-    examples = {_family(type(value)): value for value in reversed(present)}
+        kind = "M" if families == {"dates"} else "m"
+        return Column("time", from_scalars([_time(value) for value in cleaned], kind))
+    examples = {type_family(type(value)): value for value in reversed(present)}
     raise TypeError(
         f"{column_label(name)} mixes "
         + " and ".join(f"{family} (such as {value!r})" for family, value in examples.items())
@@ -174,9 +228,9 @@ def with_gaps(column: Column, missing: Mask) -> Column:
     if not missing.any():
         return column
     if column.kind == "category":
-        return Column("category", np.where(missing, -1, column.values), column.levels)
+        return replace(column, values=np.where(missing, -1, column.values))
     values = (
-        column.values.astype(object if _needs_exactness(column) else np.float64)
+        column.values.astype(object if needs_exactness(column) else np.float64)
         if column.kind != "time"
         else column.values.copy()
     )
@@ -184,43 +238,16 @@ def with_gaps(column: Column, missing: Mask) -> Column:
     return Column(column.kind, values)
 
 
-def _needs_exactness(column: Column) -> bool:
+def needs_exactness(column: Column) -> bool:
     values = column.values
     if values.dtype.kind in "iu" and values.dtype.itemsize == 8 and len(values):
         return max(int(values.max()), -int(values.min())) > EXACT_IN_FLOAT
     return bool(values.dtype == object)
 
 
-def at_common_precision(parts: list[Column]) -> list[Column] | None:
-    """The parts with floats rounded to the narrowest type, if that reveals ties between them.
-
-    0.1 is not the same number in 32 and in 64 bits, which would set whole samples apart.
-    """
-    floats = [p.values for p in parts if p.kind == "number" and p.values.dtype.kind == "f"]
-    if len({values.dtype.itemsize for values in floats}) < 2:
-        return None
-    narrow, wide = (pick(floats, key=lambda v: v.dtype.itemsize) for pick in (min, max))
-    seen, near = (values[:: len(values) // ROWS_SEEN_FOR_TIES + 1] for values in (wide, narrow))
-    with np.errstate(over="ignore"):
-        rounded = seen.astype(narrow.dtype)
-        revealed = np.isin(rounded, near) & (rounded != seen) & np.isfinite(rounded)
-        if revealed.sum() <= 0.01 * len(seen):
-            return None
-        return [_rounded(p, narrow.dtype) if p.values.dtype.kind == "f" else p for p in parts]
-
-
-def _rounded(column: Column, dtype: np.dtype[Any]) -> Column:
-    """Values beyond the range of `dtype` stay as they are."""
-    rounded = column.values.astype(dtype)
-    overflowed = np.isinf(rounded)
-    return Column(
-        column.kind, np.where(overflowed, column.values, rounded) if overflowed.any() else rounded
-    )
-
-
 def _pool_numbers(parts: list[Column]) -> Column:
     arrays = [part.values for part in parts]
-    if not any(map(_needs_exactness, parts)):
+    if not any(map(needs_exactness, parts)):
         return Column("number", np.concatenate(arrays, dtype=np.float64, casting="unsafe"))
     if np.result_type(*arrays).kind in "iu":
         return Column("number", np.concatenate(arrays))
@@ -228,33 +255,71 @@ def _pool_numbers(parts: list[Column]) -> Column:
     return Column("number", np.concatenate(exact))
 
 
+def _one_order(parts: list[Column]) -> tuple[Any, ...] | None:
+    """The order that the ordered parts state, if it is the only one and holds every level."""
+    orders = list(dict.fromkeys(part.levels for part in parts if part.ordered))
+    later: dict[Any, set[Any]] = {level: set() for order in orders for level in order}
+    if not orders or any(n not in later for p in parts if not p.ordered for n in p.seen_levels()):
+        return None
+    for order in orders:
+        for low, high in itertools.pairwise(order):
+            later[low].add(high)
+    waiting = Counter(high for highs in later.values() for high in highs)
+    ready, merged = [level for level in later if not waiting[level]], []
+    while len(ready) == 1:
+        merged.append(ready.pop())
+        waiting.subtract(later[merged[-1]])
+        ready = [high for high in later[merged[-1]] if not waiting[high]]
+    return tuple(merged) if len(merged) == len(later) else None
+
+
 def _pool_categories(parts: list[Column]) -> Column:
-    levels = _sorted_levels({level for part in parts for level in part.levels})
-    code = {level: place for place, level in enumerate(levels)}
-    recoded = [
-        np.array([*(code[level] for level in part.levels), -1], np.int32)[part.values]
-        for part in parts
+    order = _one_order(parts)
+    levels = order or sorted_levels({level for part in parts for level in part.levels})
+    codes = np.concatenate([part.with_levels(levels).values for part in parts])
+    ordered = order is not None or self_ordered(levels)
+    return Column("category", codes, levels, ordered, any(part.declared for part in parts))
+
+
+def _pool_times(parts: list[Column], known: list[Column]) -> Column:
+    dtype = common_unit([part.values for part in known])
+    times = [
+        in_unit(p.values, dtype)
+        if p.values.dtype.kind == dtype.kind
+        else np.full(len(p), "NaT", dtype)
+        for p in parts
     ]
-    return Column("category", np.concatenate(recoded), levels)
+    return Column("time", np.concatenate(times))
+
+
+def different_types(parts: list[Column], name: Name) -> TypeError:
+    values = [part.item(int(np.argmin(part.missing()))) for part in parts]
+    examples = {type(value): repr(value) for value in values}
+    shown = list(examples.values()) if len(examples) > 1 else list(map(repr, values))
+    return TypeError(
+        f"{column_label(name)} has different types in different samples, with values such as "
+        f"{' and '.join(shown[:4])}. Convert it to one type in all of them."
+    )
 
 
 def pool(parts: list[Column], name: Name) -> Column:
     """The samples' columns end to end, in a new array. Numbers are float64 where that is exact."""
-    kinds = {part.kind for part in parts} - {"empty"}
-    if kinds <= {"number"}:
+    parts = [part for part in parts if len(part.values)] or parts[:1]
+    if {part.kind for part in parts} <= {"number", "empty"}:
         return _pool_numbers(parts)
-    known = [part for part in parts if not part.missing().all()] or parts[:1]
+    # The type of a part with no values says nothing.
+    blank = [bool(part.missing().all()) for part in parts]
+    known = [part for part, empty in zip(parts, blank, strict=True) if not empty] or parts[:1]
     if all(part.kind == "category" for part in known):
         return _pool_categories([part.as_category() for part in parts])
-    if len({part.values.dtype.kind for part in known}) == 1 and known[0].kind == "time":
-        gap = np.array(None, known[0].values.dtype)
-        times = [p.values if p.kind == "time" else np.full(len(p), gap) for p in parts]
-        return Column("time", np.concatenate(times))
+    parts = [
+        Column("empty", np.full(len(part), np.nan)) if empty else part.as_time() or part
+        for part, empty in zip(parts, blank, strict=True)
+    ]
+    filled = [part for part in parts if part.kind != "empty"] or known
+    if len({part.values.dtype.kind for part in filled}) == 1 and filled[0].kind == "time":
+        return _pool_times(parts, filled)
     numeric = [column for part in parts if (column := part.as_number()) is not None]
     if len(numeric) == len(parts):
         return _pool_numbers(numeric)
-    examples = [repr(part.item(int(np.argmin(part.missing())))) for part in known]
-    raise TypeError(
-        f"{column_label(name)} has different types in different samples, with values such as "
-        f"{' and '.join(examples[:4])}. Convert it to one type in all of them."
-    )
+    raise different_types(known, name)

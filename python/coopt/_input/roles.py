@@ -24,9 +24,17 @@ class Roles:
     design: Mapping[str, Any] = field(default_factory=dict)
     # What a detector measures, by the name of its column.
     markers: Mapping[Name, str] = field(default_factory=dict)
+    # A rule that rows must meet.
+    where: str | None = None
 
     def __post_init__(self) -> None:
         one_of("nan_policy", self.nan_policy, "keep", "omit", "raise")
+        if self.where is not None and not isinstance(self.where, str):
+            raise TypeError(
+                f"where must be a rule as text, such as 'age >= 18', not "
+                f"{type(self.where).__name__}. "
+                "To use a mask, select the rows before passing the table."
+            )
 
     @property
     def special(self) -> dict[str, Any]:

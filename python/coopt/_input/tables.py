@@ -1,53 +1,16 @@
-"""Arrays, lists and data frames as named columns."""
+"""Whatever is passed as a sample, as a table."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._text import listing
 from .._types import Array, Name
-from .column import Column, from_array, from_objects, with_gaps
-
-
-class OnDemand(Mapping[Name, Column]):
-    """Columns that are converted when first asked for, so that those left out cannot fail."""
-
-    def __init__(self, names: Iterable[Name], convert: Callable[[Any], Column]) -> None:
-        self._columns: dict[Name, Column | None] = dict.fromkeys(names)
-        self._convert = convert
-
-    def __getitem__(self, name: Name) -> Column:
-        if (column := self._columns[name]) is None:
-            column = self._columns[name] = self._convert(name)
-        return column
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._columns
-
-    def __iter__(self) -> Iterator[Name]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        return len(self._columns)
-
-
-@dataclass(frozen=True)
-class Table:
-    columns: Mapping[Name, Column]
-    rows: int
-    # Whether the names are the user's, and not just positions.
-    named: bool
-    # A lone column's own name, which does not decide what it is matched with.
-    title: Name | None = None
-
-    def __len__(self) -> int:
-        return self.rows
-
-    def without(self, name: Name) -> "Table":
-        rest = OnDemand((own for own in self.columns if own != name), self.columns.__getitem__)
-        return Table(rest, self.rows, self.named)
+from .column import Column, from_array, from_objects
+from .frames import from_frame
+from .matrices import from_sparse, is_annotated, is_sparse
+from .table import OnDemand, Table, check_distinct
 
 
 def read_table(data: Any, what: str) -> Table:
@@ -56,34 +19,62 @@ def read_table(data: Any, what: str) -> Table:
         return data
     if isinstance(data, np.ndarray):
         return _from_array(data, what)
+    if is_sparse(data):
+        return from_sparse(data, what)
     if isinstance(data, Mapping):
         return _from_columns(data, what)
     if isinstance(data, list | tuple | range):
         return _from_rows(list(data), what)
-    table = _from_frame(data, what)
+    if is_annotated(data):
+        return _from_annotated(data, what)
+    table = from_frame(data, what)
     if table is not None:
         return table
     if hasattr(data, "__array__"):
         return _from_array(np.asarray(data), what)
-    remedy = " Convert a sparse matrix with .toarray()." if hasattr(data, "toarray") else ""
-    raise TypeError(
-        f"{what} must be an array, a list or a data frame, not {type(data).__name__}.{remedy}"
-    )
+    raise TypeError(f"{what} must be an array, a list or a data frame, not {type(data).__name__}.")
 
 
-def read_column(data: Any, what: str) -> Column:
-    columns = read_table(data, what).columns
-    if len(columns) != 1:
-        raise ValueError(f"{what} must be one column, but has {len(columns)}.")
-    return next(iter(columns.values()))
+def read_column(data: Any, what: str) -> Table:
+    """A table of one column."""
+    table = read_table(data, what)
+    if len(table.columns) != 1:
+        raise ValueError(f"{what} must be one column, but has {len(table.columns)}.")
+    return table
 
 
 def _from_columns(data: Mapping[Name, Any], what: str) -> Table:
-    columns = OnDemand(data, lambda name: read_column(data[name], f"{what}[{name!r}]"))
-    lengths = {len(own if isinstance(own, list | tuple) else columns[n]) for n, own in data.items()}
+    """Lists are read on demand. Series of pandas follow the index of the first."""
+    read = {
+        name: read_column(own, f"{what}[{name!r}]")
+        for name, own in data.items()
+        if not isinstance(own, list | tuple)
+    }
+    lengths = {len(read.get(name, own)) for name, own in data.items()}
     if len(lengths) > 1:
         raise ValueError(f"The columns of {what} differ in length. Give each as many rows.")
-    return Table(columns, max(lengths, default=0), named=True)
+    index = next((own.index for own in read.values() if own.index is not None), None)
+    read = {name: own.aligned(index, f"{what}[{name!r}]") for name, own in read.items()}
+
+    def column(name: Name) -> Column:
+        own = read[name] if name in read else read_column(data[name], f"{what}[{name!r}]")
+        return own.only
+
+    notes = tuple(note for own in read.values() for note in own.notes)
+    return Table(OnDemand(data, column), max(lengths, default=0), True, index=index, notes=notes)
+
+
+def _from_annotated(data: Any, what: str) -> Table:
+    """AnnData: the columns of `X` are compared, and those of `obs` can be named."""
+    matrix = data.X
+    if matrix is None:
+        raise ValueError(f"{what} has no X. Set it to the layer that is to be compared.")
+    check_distinct(data.var_names, what)
+    values = read_table(matrix.to_memory() if hasattr(matrix, "to_memory") else matrix, what)
+    places = dict(zip(data.var_names, values.columns, strict=True))
+    columns = OnDemand(places, lambda name: values.columns[places[name]])
+    obs = read_table(data.obs, f"{what}.obs")
+    return replace(values, columns=columns, named=True, index=obs.index, aside=obs.columns)
 
 
 def _from_array(array: Array, what: str) -> Table:
@@ -120,45 +111,3 @@ def _from_rows(rows: list[Any], what: str) -> Table:
     return Table(
         OnDemand(range(len(columns)), lambda n: from_objects(columns[n], n)), len(rows), False
     )
-
-
-def _from_frame(data: Any, what: str) -> Table | None:
-    import narwhals as nw
-
-    names = list(getattr(data, "column_names", None) or getattr(data, "names", None) or ())
-    if type(data).__module__.startswith("pandas"):
-        names = list(getattr(data, "columns", ()))
-    if len(set(names)) < len(names):
-        repeated = listing(repr(name) for name in dict.fromkeys(names) if names.count(name) > 1)
-        raise ValueError(f"{what} has several columns named {repeated}. Rename or drop them.")
-    frame = nw.from_native(data, allow_series=True, pass_through=True)
-    if isinstance(frame, nw.LazyFrame):
-        frame = frame.collect()
-    if isinstance(frame, nw.Series):
-        title = frame.name if frame.name != "" else None
-        return Table(
-            {0: _from_series(frame, 0 if title is None else title)}, len(frame), False, title
-        )
-    if not isinstance(frame, nw.DataFrame):
-        return None
-    return Table(
-        OnDemand(frame.columns, lambda n: _from_series(frame.get_column(n), n)), len(frame), True
-    )
-
-
-def _from_series(series: Any, name: Name) -> Column:
-    import narwhals as nw
-
-    dtype = series.dtype
-    if dtype.is_float() or dtype.is_integer() or dtype == nw.Boolean:
-        if dtype in (nw.Int128, nw.UInt128):
-            return from_objects(series.to_list(), name)
-        if not series.null_count():
-            return from_array(series.to_numpy(), name)
-        filled = series.fill_null(False if dtype == nw.Boolean else 0).to_numpy()
-        return with_gaps(from_array(filled, name), series.is_null().to_numpy())
-    if dtype == nw.Datetime and dtype.time_zone is not None:
-        series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-    if dtype in (nw.Datetime, nw.Date, nw.Duration):
-        return from_array(series.to_numpy(), name)
-    return from_objects(series.to_list(), name, categorical=dtype in (nw.Categorical, nw.Enum))

@@ -13,6 +13,7 @@ from .._checks import whole_number
 from .._input.roles import Roles
 from .._input.samples import Samples, check_sizes, read_samples
 from .._run import Runner
+from .._text import counted
 from .._types import Name
 from .lookahead import look_ahead
 from .model import Fitted, Model
@@ -63,7 +64,7 @@ class Request:
 
     def read(self, data: tuple[Any, ...]) -> Samples:
         samples = read_samples(data, self.roles)
-        check_sizes(samples.names, samples.sizes(), self.least_samples)
+        check_sizes(samples.names, samples.sizes(), self.least_samples, self.roles.where)
         return samples
 
     def binning(self, samples: Samples) -> Binning:
@@ -85,8 +86,8 @@ class Request:
         if not model.exact:
             notes.append(
                 f"Approximate: the tree was grown by lookahead, "
-                f"{max(g.horizon for g in model.grids)} "
-                f"levels at a time, to a depth of at most {depth}."
+                f"{counted(max(g.horizon for g in model.grids), 'level')} "
+                f"at a time, to a depth of at most {depth}."
             )
         elif (
             not self.adaptive and self.prior.max_depth is None and depth < _unbudgeted_depth(model)

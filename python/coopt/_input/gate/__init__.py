@@ -1,0 +1,1 @@
+"""The language that rules print in, and that `where` reads."""
