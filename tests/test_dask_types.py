@@ -166,6 +166,12 @@ def test_series_and_arrays_are_matched_as_in_memory(rng):
     assert evidence(dd.from_pandas(x.to_frame(), 2), y.to_numpy()) == evidence(x, y)
 
 
+def test_one_sample_is_computed_for_its_density(rng):
+    table = pd.DataFrame({"x": rng.random(99)})
+    spread_out, local = (coopt.fit_density(own) for own in (dd.from_pandas(table, 2), table))
+    assert spread_out.log_bayes_factor == local.log_bayes_factor
+
+
 def test_a_narrow_gate_brings_its_rows_into_memory(rng):
     table = pd.DataFrame({"x": rng.random(3000), "y": rng.random(3000), "g": np.arange(3000) % 2})
     roles = {"by": "g", "where": "x < 0.1 and g in {0, 1}", "columns": "y"}

@@ -1,6 +1,7 @@
 """Inputs that are easily read as something that they are not."""
 
 import datetime
+import decimal
 import uuid
 
 import numpy as np
@@ -18,6 +19,7 @@ from coopt._input.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is rounded")
 PAPER = coopt.priors.paper()
+DAYS = [datetime.date(2024, 1, 1), datetime.date(2024, 1, 2)]
 both_priors = pytest.mark.parametrize("prior", [coopt.priors.adaptive(), PAPER], ids=["a", "p"])
 
 
@@ -47,6 +49,9 @@ def test_times_that_no_unit_holds_whole(rng):
     assert "Rounded down to whole us" in notes(fine, np.array(["9999"], "M8[s]"))
     mixed = [pd.Timestamp("2024-01-01").as_unit("ns"), datetime.datetime(9999, 12, 31)]
     assert str(axis_of(mixed, mixed).ranks.highest[-1]).startswith("9999-12-31")
+    with pytest.raises(ValueError, match="no one unit holds both"):
+        fitted([*fine, *mixed], mixed)
+    assert axis_of([datetime.timedelta.max], [datetime.timedelta(1)]).ranks.lowest[0] > 0
     wide = np.datetime64("1700-01-01") + rng.integers(0, 200_000, (2, 50))
     assert evidence(*wide.astype("M8[ns]"), prior=PAPER) == pytest.approx(
         evidence(*wide, prior=PAPER)
@@ -187,6 +192,7 @@ def test_one_rounded_sample_is_said_to_be_so_and_is_no_difference(step, rows, rn
     x, y = rng.normal(size=(2, rows))
     x = np.round(x / step) * step
     assert f"rounded to steps of {step} in sample 0, and not in 1" in notes(x, y)
+    assert "round all alike" in notes(x, y, prior=PAPER)
     assert evidence(x, y) < 2
     assert evidence(x, y + 0.5) > 10
     assert evidence(x, y, space=coopt.Quantiles()) > 10
@@ -245,6 +251,27 @@ def test_values_that_print_alike_are_one_value_or_an_error():
     with pytest.raises(TypeError, match=r"different types.*True and 'yes'"):
         fitted(flags, ["yes", "no"])
     assert axis_of([-0.0], [1.0]).describe(((0, 1),)) == "column 0 = 0"
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (["1.0", "2.0"], ["1", "2"]),
+        (["TRUE", "FALSE"], ["True", "False"]),
+        (pd.Categorical([0.1 + 0.2, 1]), pd.Categorical([0.3, 1])),
+        (pd.Categorical([decimal.Decimal("0.1"), 1]), pd.Categorical([0.1, 1])),
+        (pd.Categorical(pd.to_datetime(DAYS)), pd.Categorical(DAYS)),
+    ],
+)
+def test_levels_that_spell_one_value_are_one(first, second):
+    x, y = (pd.Series(own).repeat(40) for own in (first, second))
+    assert axis_of(x, y).size == 2
+    assert notes(x, y)
+
+
+def test_samples_cut_at_different_edges_are_refused(rng):
+    with pytest.raises(ValueError, match="other intervals in each sample"):
+        fitted(*(pd.qcut(rng.random(50), 4) for _ in range(2)))
 
 
 class Stream:

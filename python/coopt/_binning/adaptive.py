@@ -10,7 +10,7 @@ from .._text import column_label, listing
 from .._types import Array, Floats, Name
 from .axes import Axis, LevelAxis, bin_inside, check_complete
 from .layout import BRIEF_ROWS, Binning, Proposal
-from .measures import rank_axis
+from .measures import Ranker
 from .ranked import RankAxis
 from .recipes import Cuts, Pooled, Recipe
 from .spaces import Categories, ColumnSpace, Interval, Ordinal
@@ -48,6 +48,7 @@ def adaptive_binning(
     run = runner.plain(len(samples.labels) < BRIEF_ROWS)
     used, bins, constant, identifiers, partly = [], [], [], [], []
     said: dict[str, list[str]] = {}
+    ranker = Ranker(samples, said)
     with runner.bar("Ranking") as report:
         for place, name in enumerate(samples.parts):
             report(place / len(samples.parts))
@@ -56,7 +57,7 @@ def adaptive_binning(
                 check_complete(column, name)
             if name not in spaces and column.kind == "category":
                 column = read_measures(name, column, samples, True, said)
-            axis, counts, places = _axis(name, column, spaces.get(name), samples, said)
+            axis, counts, places = _axis(name, column, spaces.get(name), ranker)
             if (
                 isinstance(axis, LevelAxis)
                 and not (axis.ordered or name in spaces)
@@ -116,25 +117,22 @@ def _split_at_once(axis: Axis, first_grid: bool) -> int:
 
 
 def _axis(
-    name: Name,
-    column: Column,
-    space: ColumnSpace | None,
-    samples: Samples,
-    said: dict[str, list[str]],
+    name: Name, column: Column, space: ColumnSpace | None, ranker: Ranker
 ) -> tuple[Axis, Floats, Floats]:
     """A column's axis, and for each bin its pooled rows and its place on a line."""
-    if not len(column) or (column.has_missing() and column.missing().all()):
+    has_missing = column.has_missing()
+    if not len(column) or (has_missing and column.missing().all()):
         return LevelAxis(name, 0, True, (), False), np.zeros(0), np.zeros(0)
     if space is None and column.ordered:
         space = Ordinal(column.levels)
     if isinstance(space, Categories | Ordinal) or (space is None and column.kind == "category"):
-        return _level_axis(name, column.as_category(), space, samples.weights)
+        return _level_axis(name, column.as_category(), space, ranker.samples.weights)
     if column.kind == "category":
         read = as_spelled(column)
         column = read.as_number() or read.as_time() or column
     if space is not None:
         _check_stated_range(name, column.take(~column.missing()), space)
-    axis = rank_axis(name, column, samples, space is not None, said)
+    axis = ranker.axis(name, column, has_missing, space is not None)
     return axis, axis.ranks.counts, _places(axis)
 
 

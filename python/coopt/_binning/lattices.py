@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._input.samples import Samples
+from .._lazy import lazy
 from .._text import listing, number
 from .._types import Array, Floats, Mask, Name
 from .ranked import Ranks
+from .twins import close
 
 FEWEST_ROWS = 30
 # With fewer values than this, a sample is discrete, which is a difference and no rounding.
 FEWEST_VALUES = 6
-ROWS_SEEN = 64
+ROWS_SEEN = 128
 
 
 class Lattice(NamedTuple):
@@ -29,17 +32,18 @@ class Lattice(NamedTuple):
             return np.asarray(np.floor(values / self.step + 0.5 + 1e-5))
 
     def borders(self, ranks: Ranks) -> Floats:
-        """Where the cell of each bin but the first begins."""
+        """The lower end of each bin but the first: where its cell begins."""
         starts = (self.cells(ranks.lowest[1:]) - 0.5) * self.step
-        return np.array([float(f"{start:.15g}") for start in starts])
+        starts = np.array([float(f"{start:.15g}") for start in starts])
+        between = (ranks.highest[:-1] < starts) & (starts <= ranks.lowest[1:])
+        return np.where(between, starts, ranks.round_edges())
 
     def note(self, label: str, names: tuple[Name, ...]) -> str:
         rounded = listing(repr(names[place]) for place in self.rounded)
         rest = listing(repr(n) for place, n in enumerate(names) if place not in self.rounded)
         return (
             f"{label} is rounded to steps of {number(self.step)} in sample {rounded}, and not in "
-            f"{rest}. All were compared at that rounding; to count it as a difference, give the "
-            "column the space coopt.Quantiles()."
+            f"{rest}."
         )
 
 
@@ -55,36 +59,57 @@ def _telling(values: Floats) -> Floats:
 
 
 def _steps(tied: Floats) -> Floats:
-    """Steps such as 0.1 and 0.5, coarsest first, that enough of the tied values lie on."""
+    """Steps such as 0.1 and 0.5, coarsest first, of the scale of the tied values."""
     spread = tied[-2] - tied[1]
     if not 1e-200 < spread < 1e200:
         return np.zeros(0)
     top = math.floor(math.log10(spread))
-    steps = np.array([float(f"{m}e{power}") for power in range(top, top - 5, -1) for m in (5, 1)])
-    return np.asarray(steps[_on(tied, steps[:, None]).sum(axis=1) >= FEWEST_VALUES - 1])
+    return np.array([float(f"{m}e{power}") for power in range(top, top - 5, -1) for m in (5, 1)])
 
 
-def uneven_rounding(ranks: Ranks, values: Array, labels: Array, samples: int) -> Lattice | None:
-    """`labels` are those of the first rows; any after them belong to no sample."""
-    if len(ranks.counts) < 2 * FEWEST_VALUES or ranks.counts.max() < 2 or values.dtype != float:
-        return None
-    tied = _telling(ranks.lowest[(ranks.lowest == ranks.highest) & (ranks.counts > 1)])
-    if len(tied) < FEWEST_VALUES - 1:
-        return None
-    values = values[: len(labels)]
-    with np.errstate(all="ignore"):
-        steps = _steps(tied)
-        # A step that every bin lies on sets no sample apart.
-        steps = steps[~_on(_telling(ranks.lowest), steps[:, None]).all(axis=1)]
-        if not len(steps):
+class Lattices:
+    """Looks at a few rows of each sample first, since most columns with ties have no such fault."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.labels = samples.labels[: len(samples.labels) - samples.made_up]
+        self.samples = len(samples.names)
+
+    @lazy
+    def _rows(self) -> Array:
+        """As many rows of each sample that has enough to be called rounded."""
+        stride = len(self.labels) // (20 * ROWS_SEEN * self.samples) + 1
+        thinned = self.labels[::stride]
+        ends = np.cumsum(np.bincount(thinned, minlength=self.samples))[:-1]
+        found = []
+        for sample, rows in enumerate(np.split(np.argsort(thinned, kind="stable") * stride, ends)):
+            if len(rows) < FEWEST_ROWS and stride > 1:
+                rows = np.flatnonzero(self.labels == sample)
+            if len(rows) >= FEWEST_ROWS:
+                found.append(rows[np.arange(ROWS_SEEN) * len(rows) // ROWS_SEEN])
+        return np.array(found, np.intp).reshape(-1, ROWS_SEEN)
+
+    def find(self, values: Floats, ranks: Ranks, gap: float) -> Lattice | None:
+        """`gap` is the least between the column's bins."""
+        if len(ranks.counts) < 2 * FEWEST_VALUES or len(self._rows) < 2:
             return None
-        stride = len(values) // (100 * ROWS_SEEN * samples) + 1
-        for sample in range(samples):
-            seen = _telling(values[::stride][labels[::stride] == sample])[:ROWS_SEEN]
-            for step in steps[_on(seen, steps[:, None]).all(axis=1)]:
-                if lattice := _checked(float(step), values, labels, samples):
-                    return lattice
-    return None
+        seen = values[self._rows]
+        seen.sort()
+        if not close(gap, ranks.lowest, ranks.highest):
+            # Where half of one sample lies between another's values, those are two gaps apart.
+            steps = seen[:, 1:] - seen[:, :-1]
+            if ((steps > gap / 2) & (steps < 1.9 * gap)).any(axis=1).all():
+                return None
+        tied = _telling(ranks.lowest[(ranks.lowest == ranks.highest) & (ranks.counts > 1)])
+        if len(tied) < FEWEST_VALUES - 1:
+            return None
+        with np.errstate(all="ignore"):
+            steps = _steps(tied)
+            free = (seen == 0) | ~np.isfinite(seen)
+            on = (_on(seen, steps[:, None, None]) | free).all(axis=2)
+            for step in steps[on.any(axis=1) & ~on.all(axis=1)].tolist():
+                if found := _checked(step, values[: len(self.labels)], self.labels, self.samples):
+                    return found
+        return None
 
 
 def _checked(step: float, values: Floats, labels: Array, samples: int) -> Lattice | None:

@@ -11,7 +11,7 @@ from .._input.samples import Samples
 from .._text import column_label
 from .._types import Array, Floats, Name
 from . import twins
-from .lattices import uneven_rounding
+from .lattices import Lattices
 from .ranked import RankAxis, Ranks, rank
 
 RESOLUTION = 1024
@@ -27,40 +27,41 @@ def _grouped(values: Floats, weights: Array | None, key: Callable[[Floats], Floa
 
 def _clear_of_values(edges: Floats, ranks: Ranks) -> Floats:
     """0.7 in 32 bits is below 0.7, but a rule takes it for 0.7, so no cut may lie between."""
-    below = ranks.highest[:-1]
+    below, above = ranks.highest[:-1], ranks.lowest[1:]
+    if not twins.close(twins.least_gap(below, edges), below, edges):
+        return edges
     with np.errstate(all="ignore"):
-        near = (edges - below <= 2**-23 * np.abs(edges)).nonzero()[0]
-        if not len(near):
-            return edges
-        own, low, high = edges[near], below[near], ranks.lowest[1:][near]
-        mistaken = (own.astype(np.float32) == low) | (own - low <= LAST_BITS * np.abs(own))
-        edges[near] = np.where(mistaken, _core.roundest_between(low / 2 + high / 2, high), own)
-    return edges
+        mistaken = (edges.astype(np.float32) == below) | (edges - below <= LAST_BITS * abs(edges))
+        mistaken &= np.isfinite(edges) & np.isfinite(below)
+        return np.where(mistaken, _core.roundest_between(below / 2 + above / 2, above), edges)
 
 
-def rank_axis(
-    name: Name, column: Column, samples: Samples, stated: bool, said: dict[str, list[str]]
-) -> RankAxis:
-    """What is done is entered in `said`, or in the samples' notes."""
-    values, weights = column.values, samples.weights
-    labels = samples.labels[: len(samples.labels) - samples.made_up]
-    if has_missing := column.has_missing():
-        present = ~column.missing()
-        values, labels = values[present], labels[present[: len(labels)]]
-        weights = None if weights is None else weights[present]
-    ranks = rank(values, weights, RESOLUTION)
-    lattice = None if stated else uneven_rounding(ranks, values, labels, len(samples.names))
-    if lattice is not None:
-        ranks = _grouped(values, weights, lattice.cells)
-        samples.notes.append(lattice.note(column_label(name), samples.names))
-    elif found := twins.twins_across(ranks, values):
-        ranks = _grouped(values, weights, found.snapped)
-        said.setdefault(twins.NOTE, []).append(column_label(name))
-    edges = ranks.round_edges()
-    if lattice is not None:
-        borders = lattice.borders(ranks)
-        between = (ranks.highest[:-1] < borders) & (borders <= ranks.lowest[1:])
-        edges = np.where(between, borders, edges)
-    if edges.dtype == np.float64:
-        edges = _clear_of_values(edges, ranks)
-    return RankAxis(name, len(ranks.counts), has_missing, ranks, edges)
+class Ranker:
+    """Ranks the columns of some samples. What it does to them is entered in `said`."""
+
+    def __init__(self, samples: Samples, said: dict[str, list[str]]) -> None:
+        self.samples, self.said, self.lattices = samples, said, Lattices(samples)
+
+    def axis(self, name: Name, column: Column, has_missing: bool, stated: bool) -> RankAxis:
+        values, weights = column.values, self.samples.weights
+        if has_missing:
+            present = ~column.missing()
+            values, weights = values[present], None if weights is None else weights[present]
+        ranks = rank(values, weights, RESOLUTION)
+        if values.dtype != np.float64:
+            return RankAxis(name, len(ranks.counts), has_missing, ranks, ranks.round_edges())
+        below, above = ranks.highest[:-1], ranks.lowest[1:]
+        gap, lattice = twins.least_gap(below, above), None
+        if not stated and len(ranks.counts) < len(values):
+            lattice = self.lattices.find(column.values, ranks, gap)
+        if lattice is not None:
+            ranks = _grouped(values, weights, lattice.cells)
+            self.samples.notes.append(
+                f"{lattice.note(column_label(name), self.samples.names)} All were compared at that "
+                "rounding; to count it as a difference, give the column the space Quantiles()."
+            )
+        elif twins.close(gap, below, above) and (found := twins.twins_across(ranks, values)):
+            ranks = _grouped(values, weights, found.snapped)
+            self.said.setdefault(twins.NOTE, []).append(column_label(name))
+        edges = ranks.round_edges() if lattice is None else lattice.borders(ranks)
+        return RankAxis(name, len(ranks.counts), has_missing, ranks, _clear_of_values(edges, ranks))

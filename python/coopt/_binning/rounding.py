@@ -10,9 +10,13 @@ from .._text import number
 from .._types import Floats
 from .crowding import crowding_notes
 from .halved import HalvedAxis
+from .lattices import Lattices
 from .layout import Layout
+from .ranked import rank
+from .twins import least_gap
 
 ROWS_SEEN_PER_SAMPLE = 300
+ROWS_RANKED = 10_000
 
 
 def _rounding_unit(values: Floats) -> float:
@@ -28,8 +32,19 @@ def _rounding_unit(values: Floats) -> float:
     return 0.0
 
 
+def _uneven_rounding(axis: HalvedAxis, samples: Samples, lattices: Lattices) -> list[str]:
+    values = axis.numbers(samples.column(axis.name))
+    ranks = rank(values[:: len(values) // ROWS_RANKED + 1], None, ROWS_RANKED)
+    lattice = lattices.find(values, ranks, least_gap(ranks.highest[:-1], ranks.lowest[1:]))
+    if lattice is None:
+        return []
+    remedy = "That alone can pass for a difference: round all alike, or use the adaptive prior."
+    return [f"{lattice.note(axis.label, samples.names)} {remedy}"]
+
+
 def warn_of_rounding(samples: Samples, layout: Layout, depth: int) -> None:
     """Also notes the opposite fault, of cells that are too coarse for nearly all rows."""
+    lattices = Lattices(samples)
     for axis in layout.axes:
         if not isinstance(axis, HalvedAxis):
             continue
@@ -42,6 +57,8 @@ def warn_of_rounding(samples: Samples, layout: Layout, depth: int) -> None:
             values.sort()
             unit = _rounding_unit(values)
             step = axis.share_of_step(values[np.isfinite(values)], unit) if unit else 0.0
+        if axis.origin is None and len(samples.names) > 1 and (values[1:] == values[:-1]).any():
+            samples.notes += _uneven_rounding(axis, samples, lattices)
         samples.notes += crowding_notes(axis, values, depth)
         if step * 2**depth > 1 + 1e-9:
             note = (

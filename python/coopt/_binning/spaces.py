@@ -35,6 +35,8 @@ class Interval:
 
     @lazy
     def _ends(self) -> Column:
+        if isinstance(self.low, float) and isinstance(self.high, float):
+            return Column("number", np.array([self.low, self.high]))
         return from_objects([self.low, self.high], "Interval")
 
     def __post_init__(self) -> None:

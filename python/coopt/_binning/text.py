@@ -96,7 +96,8 @@ def read_measures(
         wanted = unique or (many and adaptive)
     else:
         wanted = family != "booleans" and (unique or many or adaptive)
-    if not wanted:
+    # As labels, 1 and 1.0 would tell apart samples that were only written differently.
+    if not wanted and len(set(map(meaning, levels))) == len(levels):
         return column
     samples.convert(name, partial(read_text, family))
     said.setdefault(f"Text was read as {family} in", []).append(column_label(name))

@@ -1,5 +1,6 @@
 """Values that differ only in their last bits, and so are ties. All of this is label-blind."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +39,19 @@ class Twins(NamedTuple):
         return Column(numeric.kind, self.snapped(numeric.values.astype(np.float64)))
 
 
-def _close(below: Floats, above: Floats) -> bool:
-    """A quick test of sorted neighbours, which nearly all columns fail."""
+def least_gap(below: Floats, above: Floats) -> float:
+    """Between sorted neighbours. It is taken as 0 where a difference could overflow."""
     if not len(below):
-        return False
-    largest = max(-float(below[0]), float(above[-1]))
-    return not largest < 1e300 or (above - below).min() <= LAST_BITS_OF_32 * largest
+        return math.inf
+    if not -1e300 < below[0] <= above[-1] < 1e300:
+        return 0.0
+    gaps = above - below
+    return float(gaps[gaps.argmin()])
+
+
+def close(gap: float, below: Floats, above: Floats) -> bool:
+    """A quick test for twins among sorted neighbours, which nearly all columns fail."""
+    return gap < math.inf and bool(gap <= LAST_BITS_OF_32 * max(-below[0], above[-1]))
 
 
 def _residues(values: Floats) -> Mask:
@@ -114,10 +122,8 @@ def _any_pair(lowest: Floats, highest: Floats) -> bool:
     return bool(suspects.any() or zeros.any())
 
 
-def twins_across(ranks: Ranks, values: Array) -> Twins | None:
+def twins_across(ranks: Ranks, values: Floats) -> Twins | None:
     """The twins of a column, if its bins part any."""
-    if values.dtype != np.float64 or not _close(ranks.highest[:-1], ranks.lowest[1:]):
-        return None
     return _find(values) if _any_pair(ranks.lowest, ranks.highest) else None
 
 
@@ -125,8 +131,10 @@ def twins_among(values: Array) -> Twins | None:
     """The twins of a column, if some of its rows show any."""
     if values.dtype != np.float64:
         return None
-    seen = np.sort(values[:: len(values) // ROWS_SEEN + 1])
-    if not _close(seen[:-1], seen[1:]):
-        return None
-    seen = np.unique(seen)
-    return _find(values) if _close(seen[:-1], seen[1:]) and _any_pair(seen, seen) else None
+    seen = values[:: len(values) // ROWS_SEEN + 1].copy()
+    seen.sort()
+    below, above = seen[:-1], seen[1:]
+    if (gap := least_gap(below, above)) == 0:
+        seen = np.append(seen[0], above[below != above])
+        gap = least_gap(seen[:-1], seen[1:])
+    return _find(values) if close(gap, below, above) and _any_pair(seen, seen) else None

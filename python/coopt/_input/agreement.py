@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._text import column_label
 from .._types import Name
-from .column import Column, different_types, pool, self_ordered, type_family
+from .column import Column, different_types, from_objects, pool, self_ordered, type_family
+from .decimals import shortest
 from .literals import read_text, text_family
 from .times import common_unit, in_unit, tick
 
@@ -63,10 +66,41 @@ def _of_text(parts: list[Column], name: Name) -> Agreement | None:
     raise different_types(parts, name)
 
 
+def _measured(column: Column) -> Column:
+    return column.as_time() or column.as_number() or column
+
+
+def _of_categoricals(parts: list[Column]) -> Agreement | None:
+    """Levels that are one number or one day, but of types that are never equal."""
+    if any(part.kind != "category" or part.is_text for part in parts):
+        return None
+    levels = {level for part in parts for level in part.levels}
+    families = {type_family(type(level)) for level in levels}
+    if families == {"numbers"}:
+        distinct = len({own if isinstance(own, int) else shortest(float(own)) for own in levels})
+    elif families in ({"dates"}, {"durations"}):
+        distinct = len(np.unique(from_objects(list(levels), "levels").values))
+    else:
+        return None
+    note = "Levels of different types were compared by their values in"
+    return Agreement(note, _measured) if distinct < len(levels) else None
+
+
+def _overlap(levels: tuple[Any, ...]) -> bool:
+    intervals = sorted(levels) if self_ordered(levels) and hasattr(levels[0], "overlaps") else ()
+    return any(low.overlaps(high) for low, high in pairwise(intervals))
+
+
 def _of_levels(parts: list[Column], name: Name) -> Agreement | None:
     if not any(part.ordered for part in parts) or any(p.kind != "category" for p in parts):
         return None
-    if pool(parts, name).ordered:
+    pooled = pool(parts, name)
+    if _overlap(pooled.levels) and not any(_overlap(part.levels) for part in parts):
+        raise ValueError(
+            f"{column_label(name)} was cut into other intervals in each sample, which alone would "
+            "set them apart. Pass the values themselves, or cut all at the same edges."
+        )
+    if pooled.ordered:
         return None
     if all(self_ordered(part.levels) for part in parts):
         raise different_types(parts, name)
@@ -126,4 +160,10 @@ def _of_times(parts: list[Column]) -> Agreement | None:
 def agreement(parts: list[Column], name: Name) -> Agreement | None:
     """What must be done, or said, for the parts to be compared by their values."""
     parts = [part for part in parts if not part.missing().all()]
-    return _of_text(parts, name) or _of_levels(parts, name) or _of_floats(parts) or _of_times(parts)
+    return (
+        _of_text(parts, name)
+        or _of_categoricals(parts)
+        or _of_levels(parts, name)
+        or _of_floats(parts)
+        or _of_times(parts)
+    )

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import itertools
+import math
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -46,7 +47,8 @@ class Column:
 
     def has_missing(self) -> bool:
         if self.values.dtype.kind == "f" and len(self):
-            return bool(np.isnan(self.values.min()))
+            # A NaN counts as the least.
+            return math.isnan(self.values[self.values.argmin()])
         return bool(self.missing().any())
 
     def take(self, rows: Array | slice) -> "Column":
@@ -57,7 +59,9 @@ class Column:
         return bool(self.levels) and all(isinstance(level, str) for level in self.levels)
 
     def _seen(self) -> Mask:
-        return np.bincount(self.values.astype(np.intp) + 1, minlength=len(self.levels) + 1)[1:] > 0
+        seen = np.zeros(len(self.levels) + 1, bool)
+        seen[self.values] = True
+        return seen[:-1]
 
     def seen_levels(self) -> tuple[Any, ...]:
         return tuple(itertools.compress(self.levels, self._seen()))
@@ -135,6 +139,9 @@ def _time(value: Any) -> Any:
         return datetime.datetime.combine(datetime.date.min, value, None) - datetime.datetime.min
     if hasattr(value, "to_numpy"):
         return value.to_numpy()
+    if isinstance(value, datetime.timedelta) and abs(value.days) > 10**8:
+        # NumPy would let its microseconds overflow.
+        return np.timedelta64(value // datetime.timedelta(milliseconds=1), "ms")
     if isinstance(value, datetime.datetime) and value.tzinfo is not None:
         return value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
     return value
@@ -196,7 +203,7 @@ def from_objects(items: Sequence[Any], name: Name, categorical: bool = False) ->
         return _numbers(np.array(cleaned, dtype=object))
     if families in ({"dates"}, {"durations"}):
         kind = "M" if families == {"dates"} else "m"
-        return Column("time", from_scalars([_time(value) for value in cleaned], kind))
+        return Column("time", from_scalars([_time(value) for value in cleaned], kind, name))
     examples = {type_family(type(value)): value for value in reversed(present)}
     raise TypeError(
         f"{column_label(name)} mixes "

@@ -41,6 +41,8 @@ def from_frame(data: Any, what: str) -> Table | None:
     import narwhals as nw
 
     index, library = None, _library(data)
+    if library == "dask" and hasattr(type(data), "divisions"):
+        return from_frame(data.compute(), what)
     if library == "pandas" and hasattr(data, "iloc"):
         index = data.index
         check_distinct(data.columns if data.ndim == 2 else (), what)

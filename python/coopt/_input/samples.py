@@ -85,7 +85,7 @@ class Samples:
 
     def all_notes(self) -> list[str]:
         dropped = sorted(self.left_out.items())
-        notes = [f"Left out {counted(rows, 'row')} {why}." for why, rows in dropped]
+        notes = [f"Left out {counted(rows, 'row')} {why}." for why, rows in dropped if rows]
         if self.unmatched:
             notes.append(f"where names values that no row has: {listing(self.unmatched)}.")
         return notes + self.notes
@@ -123,7 +123,7 @@ def read_rows(data: tuple[Any, ...], roles: Roles) -> Samples:
         tables = [table]
     match = Match(tables, names)
     parts = match.compared(roles, list(whole[0].known), notes)
-    labels = np.repeat(np.arange(len(tables), dtype=np.uint16), list(map(len, tables)))
+    labels = np.arange(len(tables), dtype=np.uint16).repeat(list(map(len, tables)))
     samples = Samples(
         parts,
         names,
@@ -156,11 +156,12 @@ def _label(samples: Samples, groups: Column, roles: Roles) -> None:
     seen = groups.seen_levels()
     check_number(len(seen))
     samples.names = sorted_levels(seen)
-    codes = groups.with_levels(samples.names).values
-    samples.labels = np.maximum(codes, 0).astype(np.uint16)
+    places = {name: place for place, name in enumerate(samples.names)}
+    labels = np.array([*(places.get(level, 0) for level in groups.levels), 0], np.uint16)
+    samples.labels = labels[groups.values]
     if roles.nan_policy == "raise" and groups.has_missing():
         raise ValueError("by has missing labels. Drop those rows, or pass nan_policy='omit'.")
-    samples.keep(codes >= 0, "with no label")
+    samples.keep(~groups.missing(), "with no label")
 
 
 def settle(samples: Samples, elsewhere: Mapping[Name, list[Column]]) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._text import column_label
+from .._types import Array, Name
 
 SECONDS = {"W": Fraction(604800), "D": Fraction(86400), "h": Fraction(3600), "m": Fraction(60)} | {
     unit: Fraction(1, 1000**power)
@@ -70,7 +71,7 @@ def in_unit(values: Array, dtype: np.dtype[Any]) -> Array:
     return cast
 
 
-def from_scalars(items: Sequence[Any], kind: str) -> Array:
+def from_scalars(items: Sequence[Any], kind: str, name: Name) -> Array:
     """From NumPy's and Python's dates (kind "M") or durations ("m"), and None."""
     units = {item.dtype for item in items if isinstance(item, np.generic)}
     if not units:
@@ -84,5 +85,10 @@ def from_scalars(items: Sequence[Any], kind: str) -> Array:
     arrays = [np.array(list(own.values()), dtype) for dtype, own in rows.items()]
     values = np.full(len(items), "NaT", common_unit(arrays))
     for own, array in zip(rows.values(), arrays, strict=True):
-        values[list(own)] = in_unit(array, values.dtype)
+        values[list(own)] = held = in_unit(array, values.dtype)
+        if tick(array.dtype) < tick(held.dtype) and (in_unit(held, array.dtype) != array).any():
+            raise ValueError(
+                f"{column_label(name)} has times so fine, and others so far off, that no one unit "
+                "holds both. Round the fine ones, or make the far ones missing."
+            )
     return values

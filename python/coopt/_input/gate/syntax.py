@@ -113,7 +113,7 @@ class _Parser:
         if QUOTED.fullmatch(written):
             return Phrase(unquoted(written), True)
         # A rule that was copied from a terminal may have been wrapped.
-        return Phrase(re.sub(r"\s*\n\s*", " ", written) if "\n" in written else written, False)
+        return Phrase(" ".join(filter(None, map(str.strip, written.split("\n")))), False)
 
     def values(self) -> tuple[Phrase, ...]:
         self.expect("{", "a set in braces")
