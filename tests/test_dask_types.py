@@ -180,6 +180,12 @@ def test_a_narrow_gate_brings_its_rows_into_memory(rng):
     assert (gated.log_bayes_factor, gated.counts) == (evidence(table, **roles), None)
 
 
+def test_survey_weights_are_questioned_in_a_large_frame_too(rng):
+    table = pd.DataFrame({"x": rng.random(3000), "g": np.arange(3000) % 2, "w": 800})
+    with subsample_of(500):
+        assert "sampling_weights=" in fitted(dd.from_pandas(table, 3), by="g", weights="w").notes[0]
+
+
 def test_a_design_is_never_dropped_from_a_large_frame(rng):
     table = pd.DataFrame({"x": rng.random(600), "g": np.arange(600) % 2, "s": np.arange(600) % 20})
     with subsample_of(500), pytest.raises(ValueError, match="subject needs the rows in memory"):

@@ -115,6 +115,10 @@ def test_text_that_cannot_be_read_without_a_guess_is_refused(spell, message):
         fitted(list(map(spell, range(100))), list(map(spell, range(100, 200))))
 
 
+def test_whole_numbers_as_text_that_may_name_rows_are_pointed_out():
+    assert "only name rows" in notes(*np.arange(1000, 1100).astype(str).reshape(2, 50))
+
+
 def test_codes_and_categoricals_stay_labels(rng):
     codes = rng.integers(0, 30, (2, 300)).astype(str)
     for x, y in np.char.zfill(codes, 3), map(pd.Categorical, codes):
@@ -172,6 +176,11 @@ def test_values_that_differ_in_their_last_bits_are_ties(twins, values, rows, pri
     bins = fit.model.rows.bins[0]
     assert (bins[:rows] == bins[rows:]).all()
     assert "last bits" in " ".join(fit.notes)
+
+
+def test_missing_values_do_not_hide_that_a_column_has_32_bits(rng):
+    values = pd.Series(rng.integers(0, 50, 200) / 10).mask(rng.random(200) < 0.1)
+    assert "lowest precision" in notes(values, values.astype(np.float32))
 
 
 def test_close_values_that_are_no_twins_stay_apart(rng):

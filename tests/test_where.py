@@ -165,6 +165,7 @@ def test_a_gate_that_leaves_too_little_or_names_what_is_not_there_says_so(table)
         ("O'Brien", "O'Brien"),
         ("<5", "<5"),
         ("not known (yet)", "not known (yet)"),
+        ("a'and", '"a\'and"'),
         ("a ", '"a "'),
         ("", '""'),
         ("a, b", '"a, b"'),

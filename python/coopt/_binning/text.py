@@ -100,5 +100,8 @@ def read_measures(
     if not wanted and len(set(map(meaning, levels))) == len(levels):
         return column
     samples.convert(name, partial(read_text, family))
-    said.setdefault(f"Text was read as {family} in", []).append(column_label(name))
+    note = f"Text was read as {family} in"
+    if unique and all(map(str.isdigit, levels)):
+        note = "Text was read as numbers that hardly repeat; leave out any that only name rows:"
+    said.setdefault(note, []).append(column_label(name))
     return samples.column(name)

@@ -238,7 +238,7 @@ def with_gaps(column: Column, missing: Mask) -> Column:
         return replace(column, values=np.where(missing, -1, column.values))
     values = (
         column.values.astype(object if needs_exactness(column) else np.float64)
-        if column.kind != "time"
+        if column.values.dtype.kind not in "fMm"
         else column.values.copy()
     )
     values[missing] = None

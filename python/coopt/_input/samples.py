@@ -108,6 +108,7 @@ def read_samples(data: tuple[Any, ...], roles: Roles) -> Samples:
     """Reads the samples. Call `check_sizes` once all rows are in."""
     samples = read_rows(data, roles)
     settle(samples, {})
+    question_weights(samples, samples.weights)
     return samples
 
 
@@ -176,11 +177,15 @@ def settle(samples: Samples, elsewhere: Mapping[Name, list[Column]]) -> None:
             if found.conversion is not None:
                 samples.convert(name, found.conversion)
     samples.note(said)
-    if samples.weights is not None and len(samples.names) > 1:
+
+
+def question_weights(samples: Samples, weights: Array | None) -> None:
+    """`weights` are the rows' own, which those of a subsample are not."""
+    if weights is not None and len(samples.names) > 1:
         columns = map(samples.column, samples.parts)
-        if look_like_survey_weights(samples.weights, samples.labels, columns):
+        if look_like_survey_weights(weights, samples.labels, columns):
             samples.notes.append(
-                f"weights count each row as seen that many times, {samples.weights.mean():,.0f} on "
+                f"weights count each row as seen that many times, {weights.mean():,.0f} on "
                 "average, but these rows do not look like a table of counts. If they are survey "
                 "weights, the evidence is far overstated: did you mean compare's sampling_weights=?"
             )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.column import Column, pool, sorted_levels
-from .._input.samples import Samples, check_number, settle
+from .._input.samples import Samples, check_number, question_weights, settle
 from .._text import column_label
 from .._types import Array, Name
 
@@ -22,6 +22,8 @@ class Glimpse(NamedTuple):
     subsample: Samples
     witnesses: dict[Name, Column]
     sizes: dict[Name, int]
+    # Of the subsample's rows, before they were thinned.
+    weights: Array | None
 
 
 def _witnesses(column: Column, name: Name) -> Column:
@@ -76,7 +78,9 @@ def glimpse(samples: Samples, share: float, seed: list[int]) -> Glimpse:
         kept=None,
         design=design,
     )
-    return Glimpse(subsample, witnesses, dict(zip(samples.names, samples.sizes(), strict=True)))
+    sizes = dict(zip(samples.names, samples.sizes(), strict=True))
+    own = None if samples.weights is None else samples.weights[chosen]
+    return Glimpse(subsample, witnesses, sizes, own)
 
 
 def relabelled(samples: Samples, names: tuple[Name, ...]) -> Array:
@@ -92,11 +96,12 @@ def labels_seen(glimpses: list[Glimpse]) -> tuple[Name, ...]:
 
 
 def _joined(parts: list[Column]) -> list[Column]:
-    """One table's partitions as the one column that it has in memory, if their types allow."""
-    parts = [part for part in parts if len(part)] or parts[:1]
-    if len({(part.kind, part.values.dtype) for part in parts}) > 1 or parts[0].kind == "category":
+    """One table's floats as one column, so that their precision is judged as it is in memory."""
+    typed = [part for part in parts if part.kind != "empty"]
+    dtypes = {part.values.dtype for part in typed}
+    if len(dtypes) != 1 or typed[0].values.dtype.kind != "f":
         return parts
-    return [Column(parts[0].kind, np.concatenate([part.values for part in parts]))]
+    return [Column("number", np.concatenate([part.values for part in parts], dtype=dtypes.pop()))]
 
 
 def gathered(tables: list[list[Glimpse]], names: tuple[Name, ...]) -> Samples:
@@ -124,6 +129,8 @@ def gathered(tables: list[list[Glimpse]], names: tuple[Name, ...]) -> Samples:
         unmatched=tuple(n for n in first.unmatched if all(n in p.unmatched for p in pieces)),
     )
     settle(samples, {n: [own.witnesses[n] for own in glimpses] for n in glimpses[0].witnesses})
+    stated = [own.weights for own in glimpses if own.weights is not None]
+    question_weights(samples, np.concatenate(stated) if stated else None)
     return samples
 
 

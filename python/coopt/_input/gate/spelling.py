@@ -15,7 +15,8 @@ from ..times import seconds
 QUOTES = "\"'`"
 # Text that no place in a rule takes bare. Parentheses may come in pairs, after its start.
 _ANYWHERE = re.compile(
-    rf"^$|^[ (=]| $|  |[,{{}}\\]|(^|[ (])[{QUOTES}]|(^|[ ()])(and|or)($|[ ({QUOTES}])|^missing$",
+    rf"^$|^[ (=]| $|  |[,{{}}\\]|(^|[ (])[{QUOTES}]|^missing$"
+    rf"|(^|[ (){QUOTES}])(and|or)($|[ ({QUOTES}])",
     re.IGNORECASE,
 )
 _PAIRED = re.compile(r"[^()]*(\([^()]*\)[^()]*)*")
