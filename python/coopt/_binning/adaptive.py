@@ -94,10 +94,11 @@ def adaptive_binning(
     levels = _levels(len(axes), max_depth)
     schemes = SCHEMES[: 4 if len(axes) > MANY_COLUMNS else None]
     grids: list[Proposal] = []
+    splits = list(map(_split_at_once, axes))
     for scheme, weight, budget in schemes:
         recipes: list[Recipe] = []
-        for axis, counts, places in used:
-            few = _split_at_once(axis, first_grid=not grids)
+        for (axis, counts, places), at_once in zip(used, splits, strict=True):
+            few = at_once[bool(grids)]
             recipes.append(Pooled(scheme, few, counts, places, axis.has_missing, levels))
         grids.append(Proposal(tuple(recipes), weight / sum(s[1] for s in schemes), budget))
     return Binning.of(samples, axes, bins, grids)
@@ -110,10 +111,11 @@ def _levels(columns: int, max_depth: int | None) -> int:
     return 10 if columns <= 3 else 7 if columns <= 12 else 4 if columns <= MANY_COLUMNS else 2
 
 
-def _split_at_once(axis: Axis, first_grid: bool) -> int:
+def _split_at_once(axis: Axis) -> tuple[int, int]:
+    """In the first grid, and in the others."""
     if isinstance(axis, LevelAxis) and not axis.ordered:
-        return MOST_LEVELS_AT_ONCE if first_grid else FEW_LEVELS
-    return FEW_VALUES
+        return MOST_LEVELS_AT_ONCE, FEW_LEVELS
+    return FEW_VALUES, FEW_VALUES
 
 
 def _axis(

@@ -92,12 +92,13 @@ class Lattices:
         """`gap` is the least between the column's bins."""
         if len(ranks.counts) < 2 * FEWEST_VALUES or len(self._rows) < 2:
             return None
-        seen = values[self._rows]
+        seen = values.take(self._rows)
         seen.sort()
         if not close(gap, ranks.lowest, ranks.highest):
             # Where half of one sample lies between another's values, those are two gaps apart.
             steps = seen[:, 1:] - seen[:, :-1]
-            if ((steps > gap / 2) & (steps < 1.9 * gap)).any(axis=1).all():
+            steps[~(steps > 0)] = math.inf
+            if max(steps.min(axis=1).tolist()) < 1.9 * gap:
                 return None
         tied = _telling(ranks.lowest[(ranks.lowest == ranks.highest) & (ranks.counts > 1)])
         if len(tied) < FEWEST_VALUES - 1:

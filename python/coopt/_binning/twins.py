@@ -43,15 +43,15 @@ def least_gap(below: Floats, above: Floats) -> float:
     """Between sorted neighbours. It is taken as 0 where a difference could overflow."""
     if not len(below):
         return math.inf
-    if not -1e300 < below[0] <= above[-1] < 1e300:
+    if not -1e300 < below.item(0) <= above.item(-1) < 1e300:
         return 0.0
     gaps = above - below
-    return float(gaps[gaps.argmin()])
+    return gaps.item(gaps.argmin())
 
 
 def close(gap: float, below: Floats, above: Floats) -> bool:
     """A quick test for twins among sorted neighbours, which nearly all columns fail."""
-    return gap < math.inf and bool(gap <= LAST_BITS_OF_32 * max(-below[0], above[-1]))
+    return gap < math.inf and gap <= LAST_BITS_OF_32 * max(-below.item(0), above.item(-1))
 
 
 def _residues(values: Floats) -> Mask:

@@ -49,7 +49,8 @@ class Column:
         if self.values.dtype.kind == "f" and len(self):
             # A NaN counts as the least.
             return math.isnan(self.values[self.values.argmin()])
-        return bool(self.missing().any())
+        whole = self.kind == "number" and self.values.dtype.kind in "iu"
+        return not whole and bool(self.missing().any())
 
     def take(self, rows: Array | slice) -> "Column":
         return Column(self.kind, self.values[rows], self.levels, self.ordered, self.declared)
@@ -248,7 +249,8 @@ def with_gaps(column: Column, missing: Mask) -> Column:
 def needs_exactness(column: Column) -> bool:
     values = column.values
     if values.dtype.kind in "iu" and values.dtype.itemsize == 8 and len(values):
-        return max(int(values.max()), -int(values.min())) > EXACT_IN_FLOAT
+        low, high = values.item(values.argmin()), values.item(values.argmax())
+        return bool(max(high, -low) > EXACT_IN_FLOAT)
     return bool(values.dtype == object)
 
 
@@ -312,6 +314,8 @@ def different_types(parts: list[Column], name: Name) -> TypeError:
 def pool(parts: list[Column], name: Name) -> Column:
     """The samples' columns end to end, in a new array. Numbers are float64 where that is exact."""
     parts = [part for part in parts if len(part.values)] or parts[:1]
+    if all(part.values.dtype.char == "d" for part in parts):
+        return Column("number", np.concatenate([part.values for part in parts]))
     if {part.kind for part in parts} <= {"number", "empty"}:
         return _pool_numbers(parts)
     # The type of a part with no values says nothing.
