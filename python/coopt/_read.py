@@ -24,12 +24,16 @@ def read(
     sheet: str | int | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     categorical: str | Sequence[str] | None = None,
+    dataset: int | None = None,
+    compensate: bool | None = None,
+    spillover: str | os.PathLike[str] | None = None,
 ) -> Any:
     """Reads a CSV, TSV, Parquet, xlsx or FCS file as the command does, into a polars DataFrame.
 
     It needs the extra ``coopt[cli]``. Each option is one of the command's flags; see
     docs/files.md. Whatever was skipped, merged or left out is a warning. The frame also keeps
-    these notes as ``coopt_notes``, and a result of that very frame has them among its own.
+    these notes as ``coopt_notes``, and a result of that very frame has them among its own. In
+    the same way, ``coopt_markers`` holds the markers of an FCS file, by detector.
 
     Examples
     --------
@@ -46,6 +50,9 @@ def read(
         sheet=() if sheet is None else (str(sheet),),
         missing=texts(missing),
         categorical=texts(categorical),
+        dataset=() if dataset is None else (dataset,),
+        compensate=compensate,
+        spillover=None if spillover is None else checked_path(spillover),
     )
     frame = read_frame(
         Files([checked_path(path)], reading), Roles(columns=columns, exclude=exclude)

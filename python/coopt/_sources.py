@@ -7,13 +7,16 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ._checks import optional
+from ._files.cytometry.panels import Panel, detectors_of, match_panels, shared_markers
 from ._files.errors import FileError
 from ._files.options import Files, is_path
-from ._input.roles import Roles
+from ._input.roles import Roles, listed, wildcards
 from ._input.samples import split_names
+from ._text import listing
+from ._types import Name
 
-# The attribute in which a frame from `read` keeps its notes.
-NOTES = "coopt_notes"
+# The attributes in which a frame from `read` keeps its notes, and its markers by detector.
+NOTES, MARKERS = "coopt_notes", "coopt_markers"
 
 
 class Sources(NamedTuple):
@@ -37,18 +40,66 @@ def _from_files(files: Files, roles: Roles) -> Sources:
 
     loaded = load(files, roles)
     tables = tuple(loaded.tables.values()) if roles.by is not None else (loaded.tables,)
-    roles = replace(roles, columns=None, exclude=None).with_names(loaded.special)
-    return Sources(tables, roles, list(dict.fromkeys(files.notes)))
+    # Only a gate brings columns in that are neither compared nor special.
+    columns = loaded.compared if getattr(roles, "where", None) else None
+    roles = replace(roles, columns=columns, exclude=None, markers=dict(loaded.markers.items()))
+    return Sources(tables, roles.with_names(loaded.special), list(dict.fromkeys(files.notes)))
 
 
 def read_frame(files: Files, roles: Roles) -> Any:
     with _in_python():
-        (tables,), _, notes = _from_files(files, roles)
+        (tables,), roles, notes = _from_files(files, roles)
     from ._files.load import to_frame
 
     frame = to_frame(*tables.values())
     setattr(frame, NOTES, tuple(notes))
+    setattr(frame, MARKERS, dict(roles.markers))
     return frame
+
+
+def _carried(table: Any, attribute: str) -> Any:
+    return getattr(table, "__dict__", {}).get(attribute, ())
+
+
+def _by_detector(what: str, argument: Any, panels: list[Panel]) -> list[Any] | None:
+    """With detectors in the place of their markers. A real name goes before a marker."""
+    names = {name for panel in panels for name in panel.names}
+    markers = [pair for panel in panels for pair in panel.markers.items()]
+
+    def resolved(item: Any) -> list[Any]:
+        if not isinstance(item, str) or item in names:
+            return [item]
+        if detectors := detectors_of(item, markers):
+            return detectors
+        if "," in item:
+            return [name for part in item.split(",") for name in resolved(part.strip())]
+        pattern = wildcards(item)
+        marked = [name for name, marker in markers if pattern.fullmatch(marker)]
+        return marked if marked and not any(map(pattern.fullmatch, names)) else [item, *marked]
+
+    return None if argument is None else [n for i in listed(what, argument) for n in resolved(i)]
+
+
+def _with_markers(
+    tables: dict[Name, Any], files: Panel | None, roles: Roles, notes: list[str]
+) -> tuple[dict[Name, Any], Roles]:
+    """Matches frames from `read` by their markers, with each other and with any files."""
+    frames = {name: table for name, table in tables.items() if _carried(table, MARKERS)}
+    panels = [] if files is None else [files]
+    for name, frame in frames.items():
+        markers = {n: own for n, own in _carried(frame, MARKERS).items() if n in frame.columns}
+        panels.append(Panel(f"sample {name!r}", frame.columns, markers))
+    panels, tables = match_panels(panels, notes), dict(tables)
+    for (name, frame), panel in zip(frames.items(), panels[files is not None :], strict=True):
+        if list(panel.names) != frame.columns:
+            tables[name] = dict(zip(panel.names, frame.get_columns(), strict=True))
+    names = list(dict.fromkeys(name for panel in panels for name in panel.names))
+    return tables, replace(
+        roles,
+        columns=_by_detector("columns", roles.columns, panels),
+        exclude=_by_detector("exclude", roles.exclude, panels),
+        markers=dict(shared_markers(names, panels, notes).items()),
+    )
 
 
 def open_sources(data: tuple[Any, ...], roles: Roles) -> Sources:
@@ -56,16 +107,25 @@ def open_sources(data: tuple[Any, ...], roles: Roles) -> Sources:
         return _from_files(data[0], roles)
     names, tables = split_names(data, roles.by)
     paths = {place: os.fsdecode(table) for place, table in enumerate(tables) if is_path(table)}
-    notes = [note for table in tables for note in getattr(table, "__dict__", {}).get(NOTES, ())]
-    if not paths:
-        return Sources(data, roles, list(dict.fromkeys(notes)))
-    with _in_python():
-        read = _from_files(Files(list(paths.values()), notes=notes), roles)
-    if len(paths) == len(tables) and not isinstance(data[0], Mapping):
-        return read
-    loaded = dict(zip(paths, read.data[0].values(), strict=True))
-    named = {name: loaded.get(place, tables[place]) for place, name in enumerate(names)}
-    if len(paths) < len(tables) and (roles.columns is not None or roles.exclude is not None):
-        # The tables in memory take the columns that were chosen from the files.
-        read = read._replace(roles=replace(read.roles, columns=list(loaded[min(loaded)])))
-    return read._replace(data=(named,))
+    notes = list(dict.fromkeys(note for table in tables for note in _carried(table, NOTES)))
+    marked = any(_carried(table, MARKERS) for table in tables)
+    named, files = dict(zip(names, tables, strict=True)), None
+    if paths:
+        with _in_python():
+            read = _from_files(Files(list(paths.values()), notes=notes), roles)
+        if len(paths) == len(tables) and not isinstance(data[0], Mapping):
+            return read
+        loaded = list(read.data[0].values())
+        named |= {names[place]: table for place, table in zip(paths, loaded, strict=True)}
+        narrowed = roles.columns is not None or roles.exclude is not None
+        roles, notes = read.roles, read.notes
+        if len(paths) < len(tables) and narrowed and roles.columns is None:
+            # The tables in memory take the columns that were chosen from the files.
+            roles = replace(roles, columns=list(loaded[0]))
+        markers = {str(name): marker for name, marker in roles.markers.items()}
+        files = Panel(listing(paths.values()), list(loaded[0]), markers)
+    elif not marked:
+        return Sources(data, roles, notes)
+    if marked:
+        named, roles = _with_markers(named, files, roles, notes)
+    return Sources((named,) if roles.by is None else tuple(named.values()), roles, notes)

@@ -56,7 +56,7 @@ def _add_data(compare: argparse.ArgumentParser) -> None:
         metavar="A,B",
         action="append",
         default=[],
-        help="compare only these columns; * and ? are wildcards",
+        help="compare only these columns or markers; * and ? are wildcards",
     )
     add("--exclude", metavar="A,B", action="append", default=[], help="leave out these columns")
     add("--weights", metavar="COLUMN", help="the column that counts how often each row was seen")
@@ -141,6 +141,24 @@ def _add_reading(compare: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_cytometry(compare: argparse.ArgumentParser) -> None:
+    add = compare.add_argument_group("FCS files").add_argument
+    add(
+        "--compensate",
+        action=argparse.BooleanOptionalAction,
+        help="apply each file's spillover matrix (default: only if the matrices differ)",
+    )
+    add("--spillover", metavar="PATH", help="compensate with the matrix in this CSV file")
+    add(
+        "--dataset",
+        metavar="N",
+        type=_whole(1, 10**6),
+        action="append",
+        default=[],
+        help="the data set, in a file of several; once for all files, or once for each",
+    )
+
+
 def _compare_parser() -> argparse.ArgumentParser:
     # Abbreviations are off, since a new flag would break the scripts that rely on one.
     compare = argparse.ArgumentParser(
@@ -157,7 +175,7 @@ def _compare_parser() -> argparse.ArgumentParser:
         nargs="+",
         help="CSV, TSV, Parquet, xlsx or FCS, gzipped or not; - is standard input",
     )
-    for add_group in (_add_data, _add_test, _add_output, _add_reading):
+    for add_group in (_add_data, _add_test, _add_output, _add_reading, _add_cytometry):
         add_group(compare)
     compare.set_defaults(command="compare")
     return compare
@@ -173,8 +191,11 @@ def _parse_compare(argv: Sequence[str]) -> argparse.Namespace:
         parser.error("--by splits one file into samples; with several, each file is a sample")
     if files.count("-") > 1:
         parser.error("standard input (-) can be read only once")
-    if len(arguments.sheet) not in (0, 1, len(files)):
-        parser.error("give --sheet once, or once for each file")
+    for flag in "sheet", "dataset":
+        if len(getattr(arguments, flag)) not in (0, 1, len(files)):
+            parser.error(f"give --{flag} once, or once for each file")
+    if arguments.spillover is not None and arguments.compensate is False:
+        parser.error("--spillover is a matrix to compensate with, so drop --no-compensate")
     return arguments
 
 

@@ -1,5 +1,6 @@
 """From files to tables whose columns have one name and type in all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,12 +8,15 @@ import polars as pl
 
 from .._input.roles import Roles
 from .._input.samples import MOST_ROWS, MOST_SAMPLES
-from .._text import counted, printable
+from .._text import counted, listing, printable
+from .cytometry.compensation import compensate
+from .cytometry.panels import Panel, match_panels, shared_markers
 from .errors import FileError
 from .options import Files, texts
 from .reading.files import read_file
+from .reading.source import Source
 from .selection import select
-from .values.infer import Role, Values, infer
+from .values.infer import Role, Values, infer_all
 from .values.part import Part
 
 
@@ -22,9 +26,12 @@ class Loaded:
     tables: dict[str, dict[str, Values]]
     # By argument, such as `by`: the column that it names, as the files spell it.
     special: dict[str, str | list[str]]
+    # The tables also hold the special columns, and those that a gate needs.
+    compared: list[str]
+    markers: dict[str, str]
 
 
-def _sample_names(paths: list[str], sheets: tuple[str, ...]) -> list[str]:
+def _sample_names(paths: list[str], sheets: Sequence[str]) -> list[str]:
     """The shortest names that tell the files apart."""
     paths = ["stdin" if path == "-" else printable(path) for path in paths]
     files = list(map(Path, paths))
@@ -45,7 +52,7 @@ def _check_complete(part: Part, values: Values) -> None:
     gaps = _series(values).is_null().arg_true()
     if len(gaps):
         raise FileError(
-            f"{part.source.place(gaps[0])}: column {part.cells.name!r} has a missing value. "
+            f"{part.source.place(gaps[0])}: column {part.name!r} has a missing value. "
             "Fill it in, or pass --nan-policy keep or omit."
         )
 
@@ -69,31 +76,56 @@ def _check_groups(name: str, values: Values) -> None:
         )
 
 
+def _read_all(files: Files) -> list[Source]:
+    sources, cut, titles = [], [], []
+    for place in range(len(files.paths)):
+        sources.append(source := read_file(files, place))
+        if files.most_rows is not None and len(source.lines) > files.most_rows:
+            cut.append(len(source.lines))
+            source.cut(files.most_rows)
+            titles.append(source.title)
+    if cut:
+        files.notes.append(
+            f"Used {counted(files.most_rows or 0, 'row')}, chosen at random, of "
+            f"{'each of ' * (len(cut) > 1)}{listing(titles, 3)}, which had {sum(cut):,} in all."
+        )
+    return sources
+
+
+def _match_detectors(sources: list[Source], notes: list[str]) -> list[Panel]:
+    panels = match_panels([Panel(own.title, own.names, own.markers) for own in sources], notes)
+    for source, panel in zip(sources, panels, strict=True):
+        renamed = dict(zip(source.names, panel.names, strict=True))
+        source.aside = {renamed[name]: what for name, what in source.aside.items()}
+        source.names, source.markers = list(panel.names), dict(panel.markers)
+    return panels
+
+
 def load(files: Files, roles: Roles) -> Loaded:
-    reading, notes, sheets = files.reading, files.notes, files.reading.sheet or [None]
-    sources = [
-        read_file(path, sheets[place % len(sheets)], reading, notes)
-        for place, path in enumerate(files.paths)
-    ]
+    reading, notes = files.reading, files.notes
+    sources = _read_all(files)
+    compensate(sources, reading, notes)
+    panels = _match_detectors(sources, notes)
     chosen = select(sources, roles, reading, notes)
     by, weights = chosen.special.get("by"), chosen.special.get("weights")
-    groups = {n for what in ("by", "subject", "within") for n in texts(chosen.special.get(what))}
+    kinds: dict[str, Role] = dict.fromkeys(chosen.parts, "values")
+    for what in "by", "subject", "within":
+        kinds.update(dict.fromkeys(texts(chosen.special.get(what)), "groups"))
+    kinds.update(dict.fromkeys(chosen.categorical, "categorical"))
+    complete = {*chosen.compared, *(n for own in chosen.special.values() for n in texts(own))}
     tables: list[dict[str, Values]] = [{} for _ in sources]
-    for name, parts in chosen.parts.items():
-        role: Role = "groups" if name in groups else "values"
-        columns = infer(
-            parts, "categorical" if name in chosen.categorical else role, reading, notes
-        )
-        for table, part, values in zip(tables, parts, columns, strict=True):
+    for name, columns in infer_all(chosen.parts, kinds, reading, notes).items():
+        for table, part, values in zip(tables, chosen.parts[name], columns, strict=True):
             if name == by:
                 _check_groups(name, values)
             if name == weights:
                 _check_weights(part, values)
-            if roles.nan_policy == "raise":
+            if roles.nan_policy == "raise" and name in complete:
                 _check_complete(part, values)
             table[name] = values
-    names = _sample_names(files.paths, reading.sheet)
-    return Loaded(dict(zip(names, tables, strict=True)), chosen.special)
+    names = _sample_names(files.paths, reading.sheet or [f"data set {n}" for n in reading.dataset])
+    markers = shared_markers(list(chosen.parts), panels, notes)
+    return Loaded(dict(zip(names, tables, strict=True)), chosen.special, chosen.compared, markers)
 
 
 def to_frame(table: dict[str, Values]) -> pl.DataFrame:
@@ -103,4 +135,4 @@ def to_frame(table: dict[str, Values]) -> pl.DataFrame:
         whole = all(v is None or (isinstance(v, int) and abs(v) < 2**127) for v in values)
         return pl.Series(name, values.tolist(), pl.Int128 if whole else pl.Object)
 
-    return pl.DataFrame([series(*column) for column in table.items()])
+    return pl.DataFrame({name: series(name, values) for name, values in table.items()})

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from .._checks import one_of, whole_number
@@ -54,6 +55,11 @@ class Reading:
     sheet: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
+    # Of an FCS file, from 1. One for all files, or one for each.
+    dataset: tuple[int, ...] = ()
+    compensate: bool | None = None
+    # The path of a matrix to use in place of those that the files hold.
+    spillover: str | None = None
 
     def __post_init__(self) -> None:
         def checked(check: Callable[[Any], Any], value: Any) -> Any:
@@ -66,6 +72,14 @@ class Reading:
         self.header_row = checked(lambda row: whole_number("header_row", row, 0), self.header_row)
         self.sheet, self.categorical = texts(self.sheet), texts(self.categorical)
         self.missing = tuple(map(printable, texts(self.missing)))
+        self.dataset = tuple(whole_number("dataset", number, 1) for number in self.dataset)
+        one_of("compensate", self.compensate, None, True, False)
+        if self.spillover is not None and self.compensate is False:
+            raise ValueError("spillover is a matrix to compensate with. Drop compensate=False.")
+
+    @cached_property
+    def lower_missing(self) -> frozenset[str]:
+        return frozenset(spelling.strip().lower() for spelling in self.missing)
 
 
 @dataclass
@@ -76,3 +90,5 @@ class Files:
     reading: Reading = field(default_factory=Reading)
     # Filled as the files are read. What was done so far often explains an error.
     notes: list[str] = field(default_factory=list)
+    # Each file is cut to this many rows, at random, before the next is opened.
+    most_rows: int | None = None

@@ -1,15 +1,18 @@
 """Which columns are used, and which column of each file stands for each of them."""
 
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 from .._input.roles import Roles, no_such_column, wildcards
 from .._text import listing
+from .cytometry.panels import detectors_of
 from .errors import FileError
 from .options import Reading, texts
 from .reading.source import Source
 from .values.part import Part
-from .values.spelling import find_name, name_key
+from .values.spelling import Names, name_key
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,8 @@ class Selection:
     """Columns go by the spelling of the first file that has them."""
 
     parts: dict[str, list[Part]]
+    # Those that are compared. The others are special, or needed by a gate.
+    compared: list[str]
     # By argument, such as `by`: the column that it names.
     special: dict[str, str | list[str]]
     categorical: list[str]
@@ -26,78 +31,136 @@ def flag_of(argument: str) -> str:
     return "--" + argument.replace("_", "-")
 
 
-def _every_name(sources: list[Source]) -> list[str]:
-    names: dict[str, None] = {}
-    for source in sources:
-        known = set(map(name_key, names))
-        names |= dict.fromkeys(name for name in source.names if name_key(name) not in known)
-    return list(names)
+class _Columns:
+    """The columns of all files together."""
+
+    def __init__(self, sources: list[Source]) -> None:
+        self._sources = [(source, Names(source.names, source.title)) for source in sources]
+        self.names: dict[str, None] = {}
+        keys: set[str] = set()
+        for source in sources:
+            fresh = {n: name_key(n) for n in source.names if n not in self.names}
+            self.names |= dict.fromkeys(name for name, key in fresh.items() if key not in keys)
+            keys.update(fresh.values())
+        self._all = Names(self.names, "The data")
+        self.aside = {self._usual(n): what for own in sources for n, what in own.aside.items()}
+        self._faulty = {self._usual(name) for source in sources for name in source.faults}
+        markers = (pair for source in sources for pair in source.markers.items())
+        self._markers = [(self._usual(name), marker) for name, marker in dict.fromkeys(markers)]
+
+    def _usual(self, name: str) -> str:
+        return name if name in self.names else self.one("", name)
+
+    def one(self, flag: str, wanted: str) -> str:
+        if (place := self._all.find(wanted)) is not None:
+            return self._all.names[place]
+        if len(detectors := detectors_of(wanted, self._markers)) == 1:
+            return detectors[0]
+        markers = dict.fromkeys(marker for _, marker in self._markers)
+        raise FileError(no_such_column(flag, wanted, [*self.names, *markers]))
+
+    def _fitting(self, flag: str, item: str, passed_over: Container[str]) -> list[str]:
+        if item in self._all:
+            return [self.one(flag, item)]
+        pattern = wildcards(item)
+        marked = {name for name, marker in self._markers if pattern.fullmatch(marker)}
+        fitting = [n for n in self.names if n in marked or pattern.fullmatch(n)]
+        return (
+            detectors_of(item, self._markers)
+            or [name for name in fitting if name not in passed_over]
+            or [self.one(flag, item)]
+        )
+
+    def several(self, flag: str, lists: Sequence[str], passed_over: Container[str]) -> list[str]:
+        """A real name goes before a marker, and both before a list or a pattern."""
+        chosen = []
+        for text in lists:
+            whole = text in self._all or detectors_of(text, self._markers)
+            items = [item.strip() for item in ([text] if whole else text.split(","))]
+            for item in list(filter(None, items)) or [text]:
+                chosen += self._fitting(flag, item, passed_over)
+        return list(dict.fromkeys(chosen))
+
+    def named_in(self, gate: str) -> list[str]:
+        """Those whose name or marker stands in the text, and not within a longer word."""
+        text = gate.casefold()
+
+        def occurs(word: str) -> bool:
+            word = word.casefold()
+            return word in text and bool(re.search(rf"(?<!\w){re.escape(word)}(?!\w)", text))
+
+        marked = {name for name, marker in self._markers if occurs(marker)}
+        return [name for name in self.names if name in marked or occurs(name)]
+
+    def parts(self, name: str) -> tuple[list[Part], list[str]]:
+        """The column in the files that have it, and the titles of the others."""
+        parts, lacking = [], []
+        for source, names in self._sources:
+            place = names.find(name)
+            # Where one file has both x and X, another file's x does not stand for both.
+            if place is None or (source.names[place] != name and source.names[place] in self.names):
+                lacking.append(source.title)
+            elif fault := source.faults.get(source.names[place]):
+                raise FileError(fault)
+            else:
+                parts.append(Part(source, place, name))
+        return parts, lacking
+
+    def note_aside(self, names: list[str], notes: list[str]) -> None:
+        alike = defaultdict(list)
+        for name in names:
+            alike[self.aside[name], name in self._faulty].append(name)
+        for (what, faulty), own in alike.items():
+            which = "it" if len(own) == 1 else "one"
+            remedy = "" if faulty else f"; --columns '*,{own[0]}' puts {which} in"
+            each = "each " * (len(own) > 1)
+            notes.append(f"Left out {listing(map(repr, own))}, {each}{what}{remedy}.")
 
 
-def _one(flag: str, wanted: str, names: list[str]) -> str:
-    place = find_name(wanted, names, "The data")
-    if place is not None:
-        return names[place]
-    raise FileError(no_such_column(flag, wanted, names))
-
-
-def _several(flag: str, lists: Sequence[str], names: list[str], aside: dict[str, str]) -> list[str]:
-    """A real name goes before its reading as a list or a pattern. Patterns pass over `aside`."""
-    keys, chosen = set(map(name_key, names)), []
-    for text in lists:
-        items = [text] if name_key(text) in keys else text.split(",")
-        for item in [item.strip() for item in items if item.strip()] or [text]:
-            pattern = wildcards(item)
-            fitting = [n for n in names if n not in aside and pattern.fullmatch(n)]
-            chosen += (
-                fitting if fitting and name_key(item) not in keys else [_one(flag, item, names)]
-            )
-    return list(dict.fromkeys(chosen))
-
-
-def _part(name: str, source: Source, names: list[str]) -> Part | None:
-    place = find_name(name, source.names, source.title)
-    # Where one file has both x and X, another file's x does not stand for both.
-    if place is None or source.columns[place].name in set(names) - {name}:
-        return None
-    return Part(source, source.columns[place].alias(name))
-
-
-def select(sources: list[Source], roles: Roles, reading: Reading, notes: list[str]) -> Selection:
-    names = _every_name(sources)
-    set_aside = {name_key(name): what for own in sources for name, what in own.aside.items()}
-    aside = {name: set_aside[name_key(name)] for name in names if name_key(name) in set_aside}
+def _special(columns: _Columns, roles: Roles) -> dict[str, str | list[str]]:
     taken: dict[str, str | list[str]] = {}
     for what, own in roles.special.items():
         several = isinstance(own, list | tuple) and all(isinstance(name, str) for name in own)
-        if several and what in roles.design and len(own) <= len(names):
-            taken[what] = _several(flag_of(what), own, names, aside)
+        if several and what in roles.design and len(own) <= len(columns.names):
+            taken[what] = columns.several(flag_of(what), own, columns.aside)
         elif isinstance(own, str):
-            taken[what] = _one(flag_of(what), own, names)
+            taken[what] = columns.one(flag_of(what), own)
     if "by" in taken and taken["by"] == taken.get("weights"):
         raise FileError(f"--by and --weights both name {taken['by']!r}. Give each its own column.")
+    return taken
+
+
+def select(sources: list[Source], roles: Roles, reading: Reading, notes: list[str]) -> Selection:
+    columns = _Columns(sources)
+    taken = _special(columns, roles)
     special = list(dict.fromkeys(name for own in taken.values() for name in texts(own)))
-    asked = _several("--columns", texts(roles.columns), names, aside)
-    unwanted = {*_several("--exclude", texts(roles.exclude), names, {}), *special}
-    parts = {}
-    for name in [name for name in asked or names if name not in unwanted] + special:
-        required = name in asked or name in special
-        if name in aside and not required:
-            notes.append(f"Left out {name!r}, {aside[name]}; --columns '*,{name}' puts it in.")
-            continue
-        found = [_part(name, source, names) for source in sources]
-        lacking = listing(s.title for s, part in zip(sources, found, strict=True) if part is None)
+    asked = columns.several("--columns", texts(roles.columns), columns.aside)
+    unwanted = {*columns.several("--exclude", texts(roles.exclude), ()), *special}
+    wanted = [name for name in asked or columns.names if name not in unwanted]
+    if not asked:
+        columns.note_aside([name for name in wanted if name in columns.aside], notes)
+        wanted = [name for name in wanted if name not in columns.aside]
+    gated = columns.named_in(gate) if isinstance(gate := getattr(roles, "where", None), str) else []
+    parts, required, absent = {}, {*asked, *special}, defaultdict(list)
+    for name in dict.fromkeys([*wanted, *special, *gated]):
+        found, lacking = columns.parts(name)
         if not lacking:
-            parts[name] = [part for part in found if part is not None]
-        elif required:
-            raise FileError(f"Column {name!r} is not in {lacking}. Rename it there, or drop it.")
+            parts[name] = found
+        elif name in required:
+            raise FileError(
+                f"Column {name!r} is not in {listing(lacking)}. Rename it there, or drop it."
+            )
         else:
-            notes.append(f"Left out column {name!r}, which is not in {lacking}.")
-    if len(parts) == len(special):
+            absent[listing(lacking)].append(repr(name))
+    for titles, names in absent.items():
+        what = f"column {names[0]}, which is"
+        what = f"columns {listing(names)}, which are" if names[1:] else what
+        notes.append(f"Left out {what} not in {titles}.")
+    if not (compared := [name for name in wanted if name in parts]):
         held = "; ".join(f"{s.title} has {listing(map(repr, s.names))}" for s in sources[:3])
         raise FileError(
             f"No column is left to compare: {held}. Columns are matched by name; for files "
             "without names, pass --header-row 0."
         )
-    categorical = _several("--categorical", reading.categorical, names, {})
-    return Selection(parts, taken, categorical)
+    categorical = columns.several("--categorical", reading.categorical, ())
+    return Selection(parts, compared, taken, categorical)

@@ -1,7 +1,9 @@
-"""Bytes as text with plain line ends."""
+"""Bytes as UTF-8 whose lines end in LF or CRLF."""
 
 import codecs
 import re
+
+import numpy as np
 
 from ..errors import FileError
 
@@ -16,6 +18,7 @@ CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 UNDECODED = re.compile("[\udc80-\udcff]+")
 # Western words seldom have this many accented letters in a row, and other scripts nearly always do.
 FOREIGN_RUN = 4
+PIECE = 1 << 18
 
 
 def _marked(data: bytes) -> str | None:
@@ -57,7 +60,19 @@ def _western(data: bytes, title: str, notes: list[str]) -> str:
     return UNDECODED.sub(mend, data.decode("utf-8", "surrogateescape"))
 
 
-def _text(data: bytes, title: str, encoding: str | None, notes: list[str]) -> str:
+def _is_utf8(data: bytes) -> bool:
+    """In pieces, since the text of a large file would take up to four times its room."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), PIECE):
+            decoder.decode(data[start : start + PIECE], start + PIECE >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _foreign(data: bytes, title: str, encoding: str | None, notes: list[str]) -> str | None:
+    """The text, unless it is UTF-8 already."""
     if marked := _marked(data):
         return _strictly(data, title, marked)
     head = data[:4096]
@@ -67,18 +82,28 @@ def _text(data: bytes, title: str, encoding: str | None, notes: list[str]) -> st
         )
     if encoding is not None and data.isascii():
         return _strictly(data, title, encoding)
-    try:
-        # Other encodings are next to never valid UTF-8, so one --encoding serves a mix of files.
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return _strictly(data, title, encoding) if encoding else _western(data, title, notes)
+    # Other encodings are next to never valid UTF-8, so one --encoding serves a mix of files.
+    if _is_utf8(data):
+        return None
+    return _strictly(data, title, encoding) if encoding else _western(data, title, notes)
 
 
-def decode(data: bytes, title: str, encoding: str | None, notes: list[str]) -> str:
-    text = _text(data, title, encoding, notes)
+def _has_lone_returns(data: bytes) -> bool:
+    if b"\r" not in data:
+        return False
+    codes = np.frombuffer(data, np.uint8)
+    pieces = (codes[start : start + PIECE + 1] for start in range(0, len(codes), PIECE))
+    return data.endswith(b"\r") or any(((own[:-1] == 13) & (own[1:] != 10)).any() for own in pieces)
+
+
+def decode(data: bytes, title: str, encoding: str | None, notes: list[str]) -> bytes:
+    if (text := _foreign(data, title, encoding, notes)) is not None:
+        data = text.encode(errors="replace")
     # Joined files have marks in the middle, fixed-width exports pad with NUL, and DOS ends in ^Z.
-    for litter in "\ufeff\x00\x1a":
-        text = text.replace(litter, "")
-    if "\r" not in text:
-        return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for litter in codecs.BOM_UTF8, b"\x00", b"\x1a":
+        if litter[:1] in data:
+            data = data.replace(litter, b"")
+    if _has_lone_returns(data):
+        # A file that was converted twice ends its lines in CR CR LF.
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data

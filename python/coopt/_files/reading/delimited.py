@@ -5,49 +5,85 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
-
-import polars as pl
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
 
 from ..._text import counted
 from ..errors import FileError
 from ..options import Reading
-from .grid import LINE, as_grid, to_source
+from ..stacks import mapped
+from ..values.bulk import numeric_columns, plain_mark
+from ..values.marks import rows_to_sample
+from .grid import Grid, as_grid, stripped, to_source
 from .header import LOOK_AT, Header, Row, find_header, is_figure
-from .source import Source
+from .source import Source, check_width
+from .tidy import LONGEST_CELL, tidy_table
 
 # Commas come last, since they are also decimal marks and punctuation.
 DELIMITERS = "\t;|,"
-EXCEL_HINT = re.compile(r'"?sep=([\t -~])"?[\t ,;]*(?=\n)', re.IGNORECASE)
-CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
-NOT_A_TABLE = re.compile(r'\s*(\{\s*"|\[\s*[{\[]|<[!?]|<html|<table)', re.IGNORECASE)
-# The pattern of a wider row would outgrow what polars compiles.
-WIDEST_TIDY = 500
+EXCEL_HINT = re.compile(rb'"?sep=([\t -~])"?[\t ,;]*(?=\r?\n)', re.IGNORECASE)
+FENCED = re.compile(rb"\s*```")
+CODE_FENCE = re.compile(rb"^```\w*\r?$", re.MULTILINE)
+NOT_A_TABLE = re.compile(rb'\s*(\{\s*"|\[\s*[{\[]|<[!?]|<html|<table)', re.IGNORECASE)
+ENOUGH_TEXT = 2_000_000
 DECIMAL_COMMA = re.compile(r"[+-]?[\d.]+(,\d+)?")
 
 
-def _rows(lines: list[str], delimiter: str, title: str, strict: bool = True) -> Iterator[Row]:
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The limit belongs to the whole process, so it is put back."""
+    before = csv.field_size_limit(LONGEST_CELL)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+def _lines(data: bytes, delimiter: str | None = None) -> Iterator[str]:
+    lines = (line.decode().rstrip("\r\n") for line in io.BytesIO(data))
+    return map(str.strip, lines) if delimiter == " " else lines
+
+
+def _rows(lines: Iterable[str], delimiter: str, title: str, strict: bool = True) -> Iterator[Row]:
     """The rows that hold anything, each with the line that it starts on."""
-    ended = (line + "\n" for line in lines)
-    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    taken: list[str] = []
+
+    def feed() -> Iterator[str]:
+        # A quote that is never closed takes in the empty line that is put last.
+        for line in itertools.chain(lines, [""]):
+            taken.append(line + "\n")
+            yield taken[-1]
+
+    reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
-            # A quote that is never closed takes in the empty line that the caller puts last.
-            if strict and reader.line_num == len(lines) > line:
-                raise csv.Error
+            # Two stray quotes would make one cell of all the rows between them.
+            if strict and len(taken) > 1:
+                next(csv.reader(taken, delimiter=delimiter, skipinitialspace=True, strict=True))
             if "".join(cells).strip():
+                if strict:
+                    check_width(title, len(cells))
                 yield Row(line, cells)
             line = reader.line_num + 1
+            taken.clear()
     except csv.Error:
-        if strict:
-            raise FileError(
-                f"{title}, line {line}: a quote is opened and not closed. Close or remove it."
-            ) from None
+        if not strict:
+            return
+        fault = "a quote is opened and not closed. Close or remove it"
+        if sum(map(len, taken)) > LONGEST_CELL:
+            fault = f"a cell has more than {LONGEST_CELL:,} characters. Shorten it"
+            fault += ", or close its quote" if len(taken) > 1 else ""
+        raise FileError(f"{title}, line {line}: {fault}.") from None
 
 
-def _find_delimiter(lines: list[str], title: str) -> str:
-    head = list(itertools.islice(filter(str.strip, lines), LOOK_AT))
+def _find_delimiter(lines: Iterable[str], title: str) -> str:
+    head, size = [], 0
+    for line in itertools.islice(filter(str.strip, lines), LOOK_AT):
+        head.append(line)
+        if (size := size + len(line)) > ENOUGH_TEXT and len(head) > 2:
+            break
     # One column, whose commas are decimal marks.
     if not head or ("," not in head[0] and all(map(DECIMAL_COMMA.fullmatch, head[1:]))):
         return "\t"
@@ -76,28 +112,6 @@ def _ragged(title: str, line: int, fields: int, header: Header, delimiter: str) 
     )
 
 
-def _tidy_grid(lines: list[str], delimiter: str, header: Header) -> pl.DataFrame | None:
-    """The fast path: polars parses the rows if each is one line with the same, proper fields."""
-    frame = pl.DataFrame({"text": lines}).with_row_index(LINE, 1).slice(header.data_line - 1)
-    frame = frame.filter(pl.col("text").str.contains(r"\S"))
-    mark, width = rf"\x{ord(delimiter):02x}", len(header.names)
-    field = rf'(?:[^"{mark}]*|"(?:[^"]|"")*")'
-    text = frame["text"]
-    if (
-        frame.is_empty()
-        or not text.str.contains(f"^{field}(?:{mark}{field}){{{width - 1}}}$").all()
-    ):
-        return None
-    cells = pl.read_csv(
-        io.BytesIO(text.str.join("\n").item().encode()),
-        has_header=False,
-        separator=delimiter,
-        infer_schema=False,
-    )
-    cells.columns = [str(place) for place in range(width)]
-    return cells.with_columns(frame[LINE])
-
-
 def _checked(rows: Iterator[Row], title: str, header: Header, delimiter: str) -> Iterator[Row]:
     width = len(header.names)
     named = max((place for place, name in enumerate(header.names, 1) if name), default=width)
@@ -108,23 +122,58 @@ def _checked(rows: Iterator[Row], title: str, header: Header, delimiter: str) ->
             yield row
 
 
-def read_delimited(text: str, title: str, reading: Reading, notes: list[str]) -> Source:
-    if reading.delimiter is None and NOT_A_TABLE.match(text):
+def _read(
+    data: bytes, title: str, delimiter: str, reading: Reading, early: bool, notes: list[str]
+) -> Source:
+    def rows() -> Iterator[Row]:
+        return _rows(_lines(data, delimiter), delimiter, title)
+
+    def source_of(grid: Grid, notes: list[str]) -> Source:
+        source = to_source(grid, header, title, "line", notes)
+        source.delimiter = delimiter
+        return source
+
+    header = find_header(rows(), title, "line", reading.header_row, notes)
+    body, width = _checked(rows(), title, header, delimiter), len(header.names)
+    head = list(itertools.islice(body, rows_to_sample(width)))
+    longer = len(head) == rows_to_sample(width)
+    table = tidy_table(data, delimiter, head[0].line, width) if longer else None
+
+    def as_text(notes: list[str]) -> Source:
+        grid = None if table is None else table.read({})
+        with _long_cells():
+            return source_of(grid or as_grid(itertools.chain(head, body), width), notes)
+
+    if table is None or not early:
+        return as_text(notes)
+    sample = as_grid(head, width)
+    first = source_of(sample, [])
+    numeric = numeric_columns(mapped(sample.columns, stripped))
+    parsed = table.read(numeric) if numeric and plain_mark(first, reading) == "." else None
+    if parsed is None:
+        return as_text(notes)
+    later: list[str] = []
+    source = source_of(parsed, later)
+    # A row of nothing but NA would pass for an empty one.
+    if any(numeric.values()) and len(source.lines) < table.rows:
+        return as_text(notes)
+    notes += later
+    source.mark, source.written = first.mark, cache(lambda: as_text([]).columns)
+    source.gaps = {header.names[n] or f"column {n + 1}": gap for n, gap in numeric.items() if gap}
+    return source
+
+
+def read_delimited(
+    data: bytes, title: str, reading: Reading, early: bool, notes: list[str]
+) -> Source:
+    """With `early`, numbers may be parsed on the way in, and the source then holds on to `data`."""
+    if reading.delimiter is None and NOT_A_TABLE.match(data):
         raise FileError(f"{title} looks like JSON, HTML or XML. Save the table as CSV.")
     delimiter = reading.delimiter
-    if hint := EXCEL_HINT.match(text):
-        delimiter, text = delimiter or hint[1], text[hint.end() :]
-    if text.lstrip().startswith("```"):
-        text = CODE_FENCE.sub("", text)
-    lines = [*text.split("\n"), ""]
-    delimiter = delimiter or _find_delimiter(lines, title)
-    if delimiter == " ":
-        lines = [line.strip() for line in lines]
-    header = find_header(_rows(lines, delimiter, title), title, "line", reading.header_row, notes)
-    grid = _tidy_grid(lines, delimiter, header) if len(header.names) <= WIDEST_TIDY else None
-    if grid is None:
-        rows = _checked(_rows(lines, delimiter, title), title, header, delimiter)
-        grid = as_grid(rows, len(header.names))
-    source = to_source(grid, header, title, "line", notes)
-    source.delimiter = delimiter
-    return source
+    if hint := EXCEL_HINT.match(data):
+        delimiter, data = delimiter or hint[1].decode(), data[hint.end() :]
+    if FENCED.match(data):
+        data = CODE_FENCE.sub(b"", data)
+    with _long_cells():
+        delimiter = delimiter or _find_delimiter(_lines(data), title)
+        return _read(data, title, delimiter, reading, early, notes)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from ..._text import printable
 from ..errors import FileError
-from ..options import Reading
-from .binary import read_fcs, read_parquet
+from ..options import Files
 from .decoding import decode
 from .delimited import read_delimited
+from .fcs import read_fcs
+from .parquet import read_parquet
 from .source import Source
 from .workbook import read_workbook
 
@@ -26,7 +27,7 @@ FCS_VERSIONS = (b"FCS2.", b"FCS3.")
 PARQUET_STARTS = (b"PAR1\x15", b"PAR1\x19")
 
 
-def _contents(path: str, title: str) -> bytes:
+def contents(path: str, title: str) -> bytes:
     if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
         raise FileError("Nothing is piped to standard input. Pipe a table in, or name a file.")
     if path != "-" and Path(path).is_dir():
@@ -36,27 +37,32 @@ def _contents(path: str, title: str) -> bytes:
     except OSError as error:
         raise FileError(f"Cannot read {title}: {error.strerror}.") from None
     try:
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
     except (OSError, EOFError, zlib.error) as error:
         raise FileError(f"{title} is a damaged gzip file ({error}). Copy it again.") from None
-
-
-def read_file(path: str, sheet: str | None, reading: Reading, notes: list[str]) -> Source:
-    title = "standard input" if path == "-" else printable(path)
-    data, suffix = _contents(path, title), Path(path).suffix.lower()
     if not data:
         raise FileError(f"{title} is empty.")
+    return data
+
+
+def read_file(files: Files, place: int) -> Source:
+    path, reading, notes = files.paths[place], files.reading, files.notes
+    sheet = reading.sheet[place % len(reading.sheet)] if reading.sheet else None
+    dataset = reading.dataset[place % len(reading.dataset)] if reading.dataset else None
+    title = "standard input" if path == "-" else printable(path)
+    data, suffix = contents(path, title), Path(path).suffix.lower()
     for start, what in UNREAD.items():
         if data.startswith(start):
             raise FileError(f"{title} is {what}.")
     if data.startswith(b"PK\x03\x04") or suffix == ".xlsx":
         source = read_workbook(data, title, sheet, reading, notes)
     elif data.startswith(PARQUET_STARTS) or suffix == ".parquet":
-        source = read_parquet(data, title)
+        source = read_parquet(data, title, notes)
     elif data.startswith(FCS_VERSIONS) or suffix == ".fcs":
-        source = read_fcs(data, title)
+        source = read_fcs(data, title, dataset, notes)
     else:
-        source = read_delimited(decode(data, title, reading.encoding, notes), title, reading, notes)
+        data = decode(data, title, reading.encoding, notes)
+        source = read_delimited(data, title, reading, files.most_rows is None, notes)
     if source.lines.is_empty():
         raise FileError(f"{title} has no rows of data.")
     return source

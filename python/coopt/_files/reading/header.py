@@ -12,6 +12,7 @@ from ..values.spelling import tidy
 
 LOOK_AT = 200
 LONGEST_PREAMBLE = 20
+MANY_CELLS = 50_000
 FIGURE = re.compile(r"[-+\u2212$€£]?[.,]?\d[\d.,:/\s'-]*([eE][-+]?\d+)?%?")
 
 
@@ -99,7 +100,9 @@ def find_header(
     every_row: Iterable[Row], title: str, unit: str, chosen: int | None, notes: list[str]
 ) -> Header:
     from_chosen = itertools.dropwhile(lambda row: row.line < (chosen or 0), every_row)
-    rows = list(itertools.islice(from_chosen, LOOK_AT))
+    rows = list(itertools.islice(from_chosen, 2 * LONGEST_PREAMBLE))
+    if sum(len(row.cells) for row in rows) < MANY_CELLS:
+        rows += itertools.islice(from_chosen, LOOK_AT - len(rows))
     if chosen and (not rows or rows[0].line != chosen):
         raise FileError(f"{title} has nothing on {unit} {chosen}, which --header-row names.")
     if not rows:

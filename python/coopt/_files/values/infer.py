@@ -1,6 +1,6 @@
 """Decides a column's type, and refuses to let a stray word decide it."""
 
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Literal
 
 import polars as pl
@@ -9,10 +9,20 @@ from ..._text import counted, listing
 from ..._types import Array
 from ..errors import FileError
 from ..options import Reading
-from .dates import TIME, looks_like_date, to_dates, to_times
+from .bulk import plain_dates, plain_labels, plain_numbers
+from .dates import looks_like_date, to_dates
+from .durations import DURATION, to_durations
 from .labels import to_labels
-from .missing import SPELLINGS, blank, without
-from .numbers import NUMBER_SHAPE, as_plain_numbers, is_plain, to_numbers, without_unit
+from .missing import SPELLINGS, in_columns, without, without_codes
+from .numbers import (
+    NUMBER_SHAPE,
+    as_plain_numbers,
+    fractions,
+    hundredfold,
+    is_plain,
+    to_numbers,
+    without_unit,
+)
 from .part import Part
 
 # "groups" name the samples, so they may mix numbers and words.
@@ -27,16 +37,14 @@ def _as_text(part: Part) -> pl.Series:
         return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     if cells.dtype == pl.Duration:
         return cells.dt.to_string("iso")
+    if cells.dtype == pl.Time:
+        return cells.dt.to_string("%H:%M:%S%.f")
     return cells.cast(pl.String).str.strip_chars()
 
 
-def _without_codes(values: Values, spellings: tuple[str, ...]) -> Values:
-    """Blanks numbers such as -999, however many decimals they were written with."""
-    if isinstance(values, pl.Series) and values.dtype.is_numeric():
-        for spelling in spellings:
-            with suppress(ValueError):
-                values = blank(values, values.cast(pl.Float64) == float(spelling))
-    return values
+def _to_numbers(plain: pl.Series, reading: Reading) -> Values:
+    numbers = to_numbers(plain)
+    return without_codes(numbers, reading.missing) if isinstance(numbers, pl.Series) else numbers
 
 
 def _mostly(columns: list[pl.Series], fitting: list[pl.Series]) -> bool:
@@ -83,56 +91,110 @@ def _numbers(
         if role == "values" and _mostly(columns, [numbers.is_not_null() for numbers in plain]):
             _refuse_strays(parts, columns, plain, "number")
         return None
+    name = parts[0].name
     if unit is not None:
-        notes.append(f"Read column {columns[0].name!r} as numbers, without their unit {unit!r}.")
-    return [_without_codes(to_numbers(numbers), reading.missing) for numbers in plain]
+        notes.append(f"Read column {name!r} as numbers, without their unit {unit!r}.")
+    if unit == "%" and (places := fractions(columns, plain)):
+        plain = [hundredfold(own) if n in places else own for n, own in enumerate(plain)]
+        notes.append(
+            f"Column {name!r} has no % in {listing(parts[n].source.title for n in places)}, and "
+            "is far smaller there, so 0.4 was read as 40%. If it is not, write % in every file."
+        )
+    return [_to_numbers(numbers, reading) for numbers in plain]
 
 
-def _moments(parts: list[Part], columns: list[pl.Series], order: str | None) -> list[Values] | None:
-    samples = [cells.drop_nulls().gather_every(cells.count() // SAMPLE + 1) for cells in columns]
-    if _mostly(samples, [looks_like_date(cells) for cells in samples]):
-        parsed, kind = to_dates(parts, columns, order), "date"
-    elif _mostly(samples, [cells.str.contains(TIME) for cells in samples]):
-        parsed, kind = [to_times(cells) for cells in columns], "time"
-    else:
+def _samples(columns: list[pl.Series]) -> list[pl.Series]:
+    return [cells.drop_nulls().gather_every(cells.count() // SAMPLE + 1) for cells in columns]
+
+
+def _durations(parts: list[Part], columns: list[pl.Series]) -> list[Values] | None:
+    samples = _samples(columns)
+    typed = any(part.cells.dtype == pl.Duration for part in parts)
+    if not typed and not _mostly(samples, [cells.str.contains(DURATION) for cells in samples]):
         return None
-    _refuse_strays(parts, columns, parsed, kind)
+    parsed = [to_durations(cells) for cells in columns]
+    _refuse_strays(parts, columns, parsed, "time")
     return list(parsed)
 
 
-def _note_missing(written: list[pl.Series], columns: list[pl.Series], notes: list[str]) -> None:
+def _dates(parts: list[Part], columns: list[pl.Series], order: str | None) -> list[Values] | None:
+    samples = _samples(columns)
+    if not _mostly(samples, [looks_like_date(cells) for cells in samples]):
+        return None
+    parsed = to_dates(parts, columns, order)
+    _refuse_strays(parts, columns, parsed, "date")
+    return list(parsed)
+
+
+def _note_missing(
+    name: str, written: list[pl.Series], columns: list[pl.Series], notes: list[str]
+) -> None:
     gone = pl.concat(w.filter(c.is_null()) for w, c in zip(written, columns, strict=True))
     if spellings := sorted(gone.drop_nulls().unique()):
-        notes.append(f"In column {gone.name!r}, read {listing(map(repr, spellings))} as missing.")
+        notes.append(f"{in_columns([name])}, read {listing(map(repr, spellings))} as missing.")
 
 
-def _has_own_type(part: Part) -> bool:
-    dtype = part.cells.dtype
-    if dtype.is_nested() or dtype in (pl.Binary, pl.Object):
-        raise FileError(
-            f"Column {part.cells.name!r} of {part.source.title} holds {dtype}, which cannot be "
-            "compared. Leave it out with --exclude."
-        )
-    return dtype.is_numeric() or dtype.is_temporal() or dtype == pl.Boolean
+def _keep_their_types(columns: list[pl.Series]) -> bool:
+    dtypes = [cells.dtype for cells in columns]
+    if all(dtype == pl.Enum and dtype == dtypes[0] for dtype in dtypes):
+        return True
+    return all(dtype.is_numeric() or dtype.is_temporal() or dtype == pl.Boolean for dtype in dtypes)
+
+
+def _in_one_unit(name: str, columns: list[pl.Series], notes: list[str]) -> list[pl.Series]:
+    """Nanoseconds reach only from 1678 to 2262, so they give way to another file's unit."""
+    fine = [getattr(cells.dtype, "time_unit", None) == "ns" for cells in columns]
+    if all(fine) or not any(fine):
+        return columns
+    pairs = list(zip(columns, fine, strict=True))
+    if any(own and (cells.to_physical() % 1000 != 0).any() for cells, own in pairs):
+        notes.append(f"{in_columns([name])}, cut nanoseconds off, which not every file has.")
+    return [cells.dt.cast_time_unit("us") if own else cells for cells, own in pairs]
 
 
 def infer(parts: list[Part], role: Role, reading: Reading, notes: list[str]) -> list[Values]:
     """The column's values in each file."""
-    if sum(map(_has_own_type, parts)) == len(parts) and role != "categorical":
-        return [_without_codes(part.cells, reading.missing) for part in parts]
-    extra = frozenset(spelling.strip().lower() for spelling in reading.missing)
-    written = [without(_as_text(part), extra) for part in parts]
+    name, typed = parts[0].name, [part.cells for part in parts]
+    if role != "categorical" and _keep_their_types(typed):
+        return [without_codes(cells, reading.missing) for cells in _in_one_unit(name, typed, notes)]
+    written = [without(_as_text(part), reading.lower_missing) for part in parts]
     if role != "categorical":
         if all(is_plain(cells, reading.decimal) for cells in written):
-            return [_without_codes(to_numbers(cells), reading.missing) for cells in written]
+            return [_to_numbers(cells, reading) for cells in written]
         columns = [without(cells, SPELLINGS) for cells in written]
         # Groups called 1, 2 and none are three, and a column of only - and ? is not empty.
         lost = any(c.count() < w.count() for c, w in zip(columns, written, strict=True))
         if not lost or (role == "values" and any(cells.count() for cells in columns)):
-            values = _numbers(parts, columns, reading, role, notes)
-            if values is None and role == "values":
-                values = _moments(parts, columns, reading.date_order)
+            if role == "values":
+                values = (
+                    _durations(parts, columns)
+                    or _numbers(parts, columns, reading, role, notes)
+                    or _dates(parts, columns, reading.date_order)
+                )
+            else:
+                values = _numbers(parts, columns, reading, role, notes)
             if values is not None:
-                _note_missing(written, columns, notes)
+                _note_missing(name, written, columns, notes)
                 return values
-    return list(to_labels(written, role == "categorical", notes))
+    return list(to_labels(name, written, role == "categorical", notes))
+
+
+def infer_all(
+    columns: Mapping[str, list[Part]], roles: Mapping[str, Role], reading: Reading, notes: list[str]
+) -> dict[str, list[Values]]:
+    """Each column's values in each file."""
+    settled: dict[str, list[Values]] = {}
+
+    def unsettled(*wanted: Role) -> dict[str, list[Part]]:
+        return {n: own for n, own in columns.items() if n not in settled and roles[n] in wanted}
+
+    def settle(found: dict[str, list[pl.Series]]) -> None:
+        settled.update({name: list(values) for name, values in found.items()})
+
+    settle(plain_numbers(unsettled("values"), reading, notes))
+    settle(plain_dates(unsettled("values"), reading))
+    settle(plain_labels(unsettled("values", "groups"), reading, notes))
+    return {
+        name: settled.get(name) or infer(parts, roles[name], reading, notes)
+        for name, parts in columns.items()
+    }

@@ -3,13 +3,16 @@
 import polars as pl
 
 from ..._text import listing
-from .missing import AMONG_LABELS
+from .missing import AMONG_LABELS, in_columns
 from .spelling import label_key, tidy
 
+KEEPS_LABELS = "; --categorical keeps labels as written"
 
-def to_labels(columns: list[pl.Series], exact: bool, notes: list[str]) -> list[pl.Series]:
+
+def to_labels(
+    name: str, columns: list[pl.Series], exact: bool, notes: list[str]
+) -> list[pl.Series]:
     """Unless `exact`, spellings that differ only in letter case take the commonest of them."""
-    name = columns[0].name
     counts = pl.concat(columns).drop_nulls().alias("label").value_counts()
     commonest: dict[str, str] = {}
     changed: dict[str, str | None] = {}
@@ -27,7 +30,5 @@ def to_labels(columns: list[pl.Series], exact: bool, notes: list[str]) -> list[p
             changed[cell] = label
     readings = merged + ([f"{listing(missing)} as missing"] if missing else [])
     if readings:
-        notes.append(
-            f"In column {name!r}, read {listing(readings)}; --categorical keeps labels as written."
-        )
+        notes.append(f"{in_columns([name])}, read {listing(readings)}{KEEPS_LABELS}.")
     return [cells.replace(changed) for cells in columns] if changed else columns

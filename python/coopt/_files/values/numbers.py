@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from decimal import MAX_PREC, Context
 
 import numpy as np
 import polars as pl
@@ -9,45 +10,22 @@ import polars as pl
 from ..._input.column import EXACT_IN_FLOAT
 from ..._types import Array
 from ..errors import FileError
+from .marks import EITHER_WAY, EVIDENCE_ROWS, OTHER_MARK, evident_mark, grouped
 from .part import Part
 
-OTHER_MARK = {".": ",", ",": "."}
-# 1,234 and 1.234 can be read both ways. 0,234, 1,23 and 1234,567 cannot.
-EITHER_WAY = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 WITH_UNIT = r"^([$€£¥]?)\s*([+-]?[0-9](?:[0-9.,' ]*[0-9])?)\s*([%‰°$€£¥\p{L}][\p{L}/%.23]{0,11})?$"
 NUMBER_SHAPE = r"(?i)^[^\p{L}:/]*(\d[^\p{L}:/]*(e[+-]?\d+)?|inf|infinity|\u221e)$"
-EVIDENCE_ROWS = 2000
-
-
-def _grouped(mark: str) -> str:
-    """Digits in thousands, or in India's lakhs, and perhaps decimals after this mark."""
-    group = f"[{OTHER_MARK[mark]} '\u2019]"
-    lakhs = "(?:,[0-9]{2})*" if mark == "." else ""
-    return rf"^[+-]?[1-9][0-9]{{0,2}}{lakhs}(?:{group}[0-9]{{3}})+(?:[{mark}][0-9]*)?$"
-
-
-def evident_mark(cells: pl.Series) -> str | None:
-    """The decimal mark that most of these cells show, if any does."""
-    cells = cells.filter(cells.str.contains("[.,]") & ~cells.str.contains(EITHER_WAY))
-    point, comma = (
-        cells.str.contains(
-            rf"^[+-]?[0-9]*[{mark}][0-9]+(?:[eE][+-]?[0-9]+)?$|{_grouped(mark)}"
-        ).sum()
-        for mark in ".,"
-    )
-    return None if point == comma == 0 else "." if point >= comma else ","
 
 
 def _decimal_mark(part: Part, cells: pl.Series) -> str:
     """By the column if it shows one, and else by the rest of its file."""
-    if mark := evident_mark(cells.head(EVIDENCE_ROWS)) or evident_mark(cells):
+    if mark := evident_mark([cells.head(EVIDENCE_ROWS)]) or evident_mark([cells]):
         return mark
     unclear = cells.str.contains(EITHER_WAY)
     if not unclear.any():
         return "."
-    text = [own.head(EVIDENCE_ROWS) for own in part.source.columns if own.dtype == pl.String]
-    if text and (mark := evident_mark(pl.concat(text))):
-        return mark
+    if part.source.mark:
+        return part.source.mark
     # Semicolons are the sign of a country where a point can stand between thousands.
     if part.source.delimiter != ";":
         unclear &= cells.str.contains(",", literal=True)
@@ -86,6 +64,30 @@ def without_unit(columns: list[pl.Series]) -> tuple[list[pl.Series], str | None]
     return [_plain_characters(cells).str.replace(pattern, "${1}") for cells in columns], unit
 
 
+def fractions(written: list[pl.Series], plain: list[pl.Series]) -> list[int]:
+    """Which files lack the sign % that others have, and hold 0.4 where those hold 40%."""
+
+    def size(numbers: pl.Series) -> float:
+        sizes = numbers.cast(pl.Float64).abs().to_numpy()
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        return float(np.median(sizes)) if len(sizes) else np.nan
+
+    signed = [_plain_characters(cells).str.contains("%", literal=True).any() for cells in written]
+    usual = size(pl.concat(numbers for numbers, own in zip(plain, signed, strict=True) if own))
+    return [
+        place for place, own in enumerate(signed) if not own and 10 * size(plain[place]) < usual
+    ]
+
+
+def hundredfold(plain: pl.Series) -> pl.Series:
+    """In decimal arithmetic, since 0.07 * 100 is not 7 in floats."""
+    distinct = plain.drop_nulls().unique().to_list()
+    exact = Context(MAX_PREC, traps=[])
+    return plain.replace(
+        distinct, [str(exact.create_decimal(n).scaleb(2, exact)) for n in distinct]
+    )
+
+
 def is_plain(cells: pl.Series, mark: str | None) -> bool:
     """Whether all cells are already numbers as Python writes them, and can mean nothing else."""
     floats = cells.cast(pl.Float64, strict=False)
@@ -101,14 +103,14 @@ def as_plain_numbers(part: Part, cells: pl.Series, mark: str | None) -> pl.Serie
     mark = mark or _decimal_mark(part, cells)
     cell = pl.col("cell")
     plain = (
-        pl.when(cell.str.contains(_grouped(mark)))
+        pl.when(cell.str.contains(grouped(mark)))
         .then(cell.str.replace_all(f"[{OTHER_MARK[mark]} '\u2019]", ""))
         .when(~cell.str.contains(OTHER_MARK[mark], literal=True))
         .then(cell)
         .str.replace(",", ".", literal=True)
     )
     numeric = pl.when(plain.cast(pl.Float64, strict=False).is_not_null()).then(plain)
-    return cells.to_frame("cell").lazy().select(numeric).collect().to_series()
+    return cells.to_frame("cell").lazy().select(numeric).collect().to_series().alias("")
 
 
 def to_numbers(plain: pl.Series) -> pl.Series | Array:

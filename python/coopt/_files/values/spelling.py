@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from functools import cache
+from collections import defaultdict
+from collections.abc import Iterable
 
 from ..._text import listing
 from ..errors import FileError
@@ -21,21 +22,30 @@ def label_key(label: str) -> str:
     return unicodedata.normalize("NFKC", label).casefold().removesuffix(".")
 
 
-@cache
 def name_key(name: str) -> str:
     return NAME_PUNCTUATION.sub("", label_key(tidy(name)))
 
 
-def find_name(wanted: str, names: list[str], title: str) -> int | None:
-    """The place of the name that is spelled this way, or else of the one that is nearly so."""
-    places = [place for place, name in enumerate(names) if name == wanted]
-    if not places:
-        key = name_key(wanted)
-        places = [place for place, name in enumerate(names) if name_key(name) == key]
-    if len(places) > 1:
-        raise FileError(
-            f"{title} has {wanted!r} more than once ({listing(repr(names[p]) for p in places)}). "
-            "Rename one, leave them out with --exclude, or pass --header-row if these are not "
-            "the column names."
-        )
-    return places[0] if places else None
+class Names:
+    """Finds a name by its spelling, or else by one that is nearly the same."""
+
+    def __init__(self, names: Iterable[str], title: str) -> None:
+        self.names, self.title = list(names), title
+        self._exact: dict[str, list[int]] = defaultdict(list)
+        self._near: dict[str, list[int]] = defaultdict(list)
+        for place, name in enumerate(self.names):
+            self._exact[name].append(place)
+            self._near[name_key(name)].append(place)
+
+    def __contains__(self, wanted: str) -> bool:
+        return wanted in self._exact or name_key(wanted) in self._near
+
+    def find(self, wanted: str) -> int | None:
+        places = self._exact.get(wanted) or self._near.get(name_key(wanted), [])
+        if len(places) > 1:
+            spellings = listing(repr(self.names[place]) for place in places)
+            raise FileError(
+                f"{self.title} has {wanted!r} more than once ({spellings}). Rename one, leave them "
+                "out with --exclude, or pass --header-row if these are not the column names."
+            )
+        return places[0] if places else None

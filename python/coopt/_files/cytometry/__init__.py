@@ -1,0 +1,1 @@
+"""What cytometry adds to a table: markers, and compensation for spillover."""

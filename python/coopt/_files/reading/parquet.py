@@ -1,0 +1,127 @@
+"""Parquet. pyarrow reads more of it than polars does, and tells what pandas meant by a column."""
+
+import json
+from typing import Any
+
+import polars as pl
+
+from ..._checks import optional
+from ..errors import FileError, reason_of
+from .periods import period_starts
+from .source import Source, check_width, typed_source
+
+
+def _extension(field: Any) -> tuple[str, bytes]:
+    """The name and the settings of a column's extension type, be it known to pyarrow or not."""
+    if hasattr(field.type, "__arrow_ext_serialize__"):
+        return field.type.extension_name, field.type.__arrow_ext_serialize__()
+    own = field.metadata or {}
+    return own.get(b"ARROW:extension:name", b"").decode(), own.get(b"ARROW:extension:metadata", b"")
+
+
+def _is_nested(arrow: Any, field: Any) -> bool:
+    return bool(arrow.types.is_nested(getattr(field.type, "storage_type", field.type)))
+
+
+def _series(arrow: Any, chunks: Any) -> pl.Series:
+    if hasattr(chunks.type, "storage_type"):
+        chunks = arrow.chunked_array(
+            [own.storage for own in chunks.chunks], chunks.type.storage_type
+        )
+    if arrow.types.is_dictionary(kind := chunks.type):
+        cells = _series(arrow, chunks.cast(kind.value_type))
+        if not kind.ordered or cells.dtype != pl.String:
+            return cells
+        levels = (level for own in chunks.chunks for level in own.dictionary.to_pylist())
+        return cells.cast(pl.Enum(list(dict.fromkeys(levels))))
+    if arrow.types.is_float16(kind):
+        chunks = chunks.cast(arrow.float32())
+    elif arrow.types.is_decimal(kind) and kind.bit_width != 128:
+        chunks = chunks.cast(arrow.string())
+    return pl.Series(chunks).alias("")
+
+
+def _as_text(cells: pl.Series) -> pl.Series | None:
+    """Hive, Impala and old Spark store text as plain bytes."""
+    try:
+        text = cells.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        return None
+    return None if text.str.contains(r"[\x00-\x08]").any() else text
+
+
+def _columns(data: bytes, title: str, notes: list[str]) -> list[tuple[str, pl.Series | None]]:
+    """None stands for a nested column, which is not even unpacked."""
+    arrow, parquet = optional("pyarrow", "cli"), optional("pyarrow.parquet", "cli")
+    try:
+        # Spark's times would wrap around in nanoseconds, which reach only from 1678 to 2262.
+        file = parquet.ParquetFile(
+            arrow.BufferReader(data),
+            coerce_int96_timestamp_unit="us",
+            page_checksum_verification=True,
+        )
+        fields = list(file.schema_arrow)
+        check_width(title, len(fields))
+        flat = [field.name for field in fields if not _is_nested(arrow, field)]
+        table = file.read(None if len(flat) == len(fields) else flat)
+    except NotImplementedError:
+        # Such as the 128-bit integers that polars writes.
+        frame = pl.read_parquet(data)
+        return [(c.name, None if c.dtype.is_nested() else c.alias("")) for c in frame.get_columns()]
+    read = (c for f, c in zip(table.schema, table.columns, strict=True) if not _is_nested(arrow, f))
+    columns: list[tuple[str, pl.Series | None]] = []
+    for field in fields:
+        cells = None if _is_nested(arrow, field) else _series(arrow, next(read))
+        extension, settings = _extension(field)
+        if cells is not None and extension == "pandas.period":
+            cells = period_starts(cells, json.loads(settings)["freq"])
+            notes.append(f"Read the periods in column {field.name!r} as the times when they start.")
+        columns.append((field.name, cells))
+    return columns
+
+
+def _unreadable(data: bytes, title: str, error: BaseException) -> FileError:
+    if data.endswith(b"PARE"):
+        cause = "it is encrypted. Save it without encryption"
+    elif not data.endswith(b"PAR1"):
+        cause = "it is cut short, or in another format. Copy it again"
+    else:
+        cause = (
+            f"{reason_of(error)}. If other programs open it, upgrade pyarrow, or save it again "
+            "from one of them"
+        )
+    return FileError(f"{title} cannot be read as Parquet: {cause}.")
+
+
+def read_parquet(data: bytes, title: str, notes: list[str]) -> Source:
+    try:
+        columns = _columns(data, title, notes)
+    except (FileError, ImportError, MemoryError):
+        raise
+    except (Exception, pl.exceptions.PanicException) as error:
+        # The libraries fail in ways of their own, with no common exception.
+        raise _unreadable(data, title, error) from None
+    usable = [
+        (name, _as_text(cells) if cells is not None and cells.dtype == pl.Binary else cells)
+        for name, cells in columns
+    ]
+    rows = next((len(cells) for _, cells in usable if cells is not None), None)
+    if rows is None and columns:
+        raise FileError(
+            f"{title} has only nested or binary columns, which cannot be compared. Save it with "
+            "one plain value in each cell."
+        )
+    nothing = pl.Series(dtype=pl.String).extend_constant(None, rows or 0)
+    names = [name for name, _ in usable]
+    source = typed_source(title, names, [nothing if own is None else own for _, own in usable])
+    for (name, stored), (_, cells) in zip(columns, usable, strict=True):
+        if name.startswith("__index_level_"):
+            source.aside[name] = "a row index"
+        if cells is None:
+            what = "nested values" if stored is None else "bytes that are not text"
+            source.aside[name] = f"a column of {what}"
+            source.faults[name] = (
+                f"Column {name!r} of {title} holds {what}, which cannot be compared. Leave it "
+                "out, or save it with one plain value in each cell."
+            )
+    return source
