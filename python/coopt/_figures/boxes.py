@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._show.summary import Scene
+from .._show.summary import RegionSummary, Scene
 from .._show.words import held_text
-from .canvas import SMALL, points, shorten
+from .._text import percent
+from .canvas import CHARACTER, SMALL, points, shorten
 from .choices import looks_of, richest
-from .colours import BLUE, INK, ORANGE, colour_of, diverging, ratio_bar, tint
+from .colours import BLUE, INK, ORANGE, Look, colour_of, diverging, ratio_bar, tint
 from .ruler import Ruler
 
 if TYPE_CHECKING:
@@ -23,8 +24,13 @@ STRENGTH = 0.3
 BADGE_POINTS = 17
 
 
-def draw_boxes(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> list[str]:
-    """Draws on axes whose limits are set, and returns the lines of the key."""
+def draw_boxes(
+    ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler], look: Look | None = None
+) -> list[str]:
+    """Draws on axes whose limits are set, and returns the lines of the key.
+
+    On the panel of one `look`, the boxes are gates: unfilled, and marked with its share.
+    """
     from matplotlib.patches import Rectangle
     from matplotlib.transforms import Bbox
 
@@ -58,23 +64,24 @@ def draw_boxes(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) 
                 y[1] - y[0],
                 transform=transform,
                 # Unfilled where only some of the rows within the outline are in the region.
-                facecolor="none" if hidden else face,
+                facecolor="none" if hidden or look else face,
                 edgecolor=edge,
                 # Dashes alternate, so that two regions with one outline both show.
                 linestyle=(4 * (number % 2), (4, 4)) if hidden else "-",
                 linewidth=1.0 if hidden else 1.3,
                 # Boxes can overlap where there are no rows, and the stronger is then on top.
-                zorder=1.5 if hidden else 1 / number,
+                zorder=1.5 if hidden or look else 1 / number,
                 gid=f"region-{number}",
             )
             ax.add_artist(box)
             corners = (transform - ax.transAxes).transform(list(zip(x, y, strict=True)))
-            place = _free_place(ax, Bbox(corners), taken)
-            _badge(ax, number, edge, place)
+            text = str(number) if look is None else f"{number}: {_share(scene, region, look)}"
+            place = _free_place(ax, Bbox(corners), taken, len(text) if look else 1)
+            _badge(ax, text, edge, place)
             taken += [place] if hidden else [place, Bbox(corners)]
     if dashed:
         lines.append("Dashed: the region also depends on a column that is not drawn.")
-    if paired and any(region.box.keys() <= set(columns) for region in regions):
+    if paired and look is None and any(region.box.keys() <= set(columns) for region in regions):
         if scene.alone:
             ratio_bar(ax, shades, "observed rows", "expected")
         else:
@@ -82,24 +89,33 @@ def draw_boxes(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) 
     return lines
 
 
-def _free_place(ax: Axes, box: Bbox, taken: list[Bbox]) -> Bbox:
+def _share(scene: Scene, region: RegionSummary, look: Look) -> str:
+    rows = sum(scene.sizes[sample] for sample in look.samples)
+    return percent(region.counts[list(look.samples)].sum() / rows)
+
+
+def _free_place(ax: Axes, box: Bbox, taken: list[Bbox], characters: int) -> Bbox:
     """Room for a number in a box: at the upper left, or else further down or across."""
     from matplotlib.transforms import Bbox
 
-    across, down = (BADGE_POINTS / length for length in points(ax))
+    width, height = points(ax)
+    across = (BADGE_POINTS + (characters - 1) * CHARACTER * SMALL) / width
+    down = BADGE_POINTS / height
     (left, bottom), (right, top) = box.get_points()
-    xs = np.arange(left + 0.2 * across, right - across, across).tolist()
+    xs = np.arange(left + 0.2 * BADGE_POINTS / width, right - across, across).tolist()
     ys = np.arange(top - 1.2 * down, bottom, -1.05 * down).tolist()
     # A box thinner than its number gets it on its middle.
     corners = itertools.product(
-        xs or [(left + right - across) / 2], ys or [(bottom + top - down) / 2]
+        xs or [min(max((left + right - across) / 2, 0), 1 - across)],
+        ys or [min(max((bottom + top - down) / 2, 0), 1 - down)],
     )
     places = [Bbox.from_bounds(x, y, across, down) for x, y in corners]
     return next((place for place in places if not place.count_overlaps(taken)), places[0])
 
 
-def _badge(ax: Axes, number: int, colour: str, place: Bbox) -> None:
+def _badge(ax: Axes, text: str, colour: str, place: Bbox) -> None:
     x, y = place.get_points().mean(axis=0)
-    ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": colour}
+    shape = "circle" if text.isdecimal() else "round"
+    ring = {"boxstyle": f"{shape},pad=0.2", "facecolor": "white", "edgecolor": colour}
     style = {"ha": "center", "va": "center", "color": INK, "fontsize": SMALL, "bbox": ring}
-    ax.text(x, y, str(number), style, transform=ax.transAxes, zorder=4, in_layout=False)
+    ax.text(x, y, text, style, transform=ax.transAxes, zorder=4, in_layout=False)

@@ -6,35 +6,41 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._binning.axes import LevelAxis
+from .._binning.axes import Axis, LevelAxis
 from .._binning.halved import HalvedAxis, from_offsets
 from .._binning.ranked import RankAxis
 from .._show.summary import Scene
 from .._text import number
-from .._types import Array, Floats
+from .._types import Array, Floats, Runs
 from .canvas import shorten
 from .ruler import Ruler, Side, SlotRuler, finish
-from .scale import Scale, choose_scale
+from .scale import Scale, Wanted, choose_scale, stated_scale
 from .ticks import tick_line, tick_strips
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# As shares of the range: the margin beside it, and a strip for values that are off the scale.
-MARGIN, STRIP = 0.04, 0.1
+# As shares of the range: the margin beside it, a strip for values that are off the scale, and the
+# least extent of a region.
+MARGIN, STRIP, THINNEST = 0.04, 0.1, 0.03
 PROBES = 20_001
 MOST_SLOTS = 24
 DURATIONS = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0, "ms": 1e-3}
 
 
-def ruler_for(scene: Scene, column: int) -> Ruler:
+def takes_scale(axis: Axis) -> bool:
+    """Levels have no scale, and dates have only their own."""
+    return isinstance(axis, RankAxis | HalvedAxis) and not isinstance(axis.edge(0), np.datetime64)
+
+
+def ruler_for(scene: Scene, column: int, scale: Wanted | None = None) -> Ruler:
     axis = scene.layout.axes[column]
     if isinstance(axis, LevelAxis):
         return SlotRuler(axis, [number(level) for level in axis.levels])
     assert isinstance(axis, RankAxis | HalvedAxis)
-    if isinstance(axis, RankAxis) and scene.ranked and _few_values(axis):
+    if isinstance(axis, RankAxis) and scene.ranked and scale is None and _few_values(axis):
         return SlotRuler(axis, [number(value) for value in axis.ranks.lowest])
-    return LineRuler(axis, _probes(scene, axis, column))
+    return LineRuler(axis, _probes(scene, axis, column), scale)
 
 
 def _few_values(axis: RankAxis) -> bool:
@@ -67,15 +73,22 @@ class LineRuler(Ruler):
 
     axis: RankAxis | HalvedAxis
 
-    def __init__(self, axis: RankAxis | HalvedAxis, probes: Array) -> None:
+    def __init__(self, axis: RankAxis | HalvedAxis, probes: Array, scale: Wanted | None) -> None:
         self.axis = axis
         self._pick_units()
         values = self.values(probes, np.linspace(0.01, 0.99, len(probes)))
         if isinstance(axis, RankAxis):
             values[[0, -1]] = self._numbers(np.array([axis.edge(0), axis.edge(axis.size)]))
         finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-        self.scale = Scale() if self.dated else choose_scale(finite)
-        low, high = self.scale.limits(finite)
+        if scale is not None:
+            self.scale = stated_scale(finite, scale)
+        else:
+            self.scale = Scale() if self.dated else choose_scale(finite)
+        if self.scale.name == "log" and not len(finite := finite[finite > 0]):
+            raise ValueError(
+                f"{axis.label} has no value above 0, so give it another scale than log."
+            )
+        low, high = self.scale.view(finite)
         if isinstance(axis, HalvedAxis):
             low, high = self._widened(low, high)
         # The even coordinates of the range, and of its ends with their margins.
@@ -179,9 +192,26 @@ class LineRuler(Ruler):
         strips = [start + self._strip * np.array([0.15, 0.85]) for start in self.strips]
         return [self.scale.inverse(edges) for edges in (even, *strips)]
 
+    def grid(self, wanted: int) -> Floats:
+        first, last = self.scale.forward(self.limits)
+        return self.scale.inverse(np.linspace(first, last, wanted + 1))
+
+    def spans(self, runs: Runs | None) -> list[tuple[float, float]]:
+        """A run of one value, or of a sliver, gets room enough to be seen around its rows."""
+        first, last = self.scale.forward(self.limits)
+        half, spans = THINNEST * (last - first) / 2, super().spans(runs)
+        for place, (start, stop) in enumerate(runs or ()):
+            if stop > self.axis.size:
+                continue
+            held = self.values(np.array([start, stop - 1]), np.array([0.0, 1.0]))
+            low, high = self.scale.forward(held)
+            if self.inner[0] <= low <= high <= min(self.inner[1], low + 2 * half):
+                below, above = self.scale.inverse(low / 2 + high / 2 + np.array([-half, half]))
+                spans[place] = min(spans[place][0], below), max(spans[place][1], above)
+        return spans
+
     def dress(self, ax: Axes, side: Side) -> None:
-        curved = self.scale.name != "linear"
-        remark = ", ".join(filter(None, [self.unit, f"{self.scale.name} scale" if curved else ""]))
+        remark = ", ".join(filter(None, [self.unit, self.scale.remark]))
         label = shorten(self.axis.label, 50) + (f" ({remark})" if remark else "")
         tick_line(ax, side, self.scale, self.inner, self.dated)
         tick_strips(ax, side, self.scale, self.strips, self._strip)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 MOST_POINTS = 8000
 
 
-def _looks(scene: Scene) -> list[Look]:
+def row_looks(scene: Scene) -> list[Look]:
     """One sample is neutral, since blue and orange then mean too few and too many rows."""
     return [Look("data", (0,), INK, "o")] if scene.alone else looks_of(scene)
 
@@ -42,7 +42,7 @@ def scatter(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> 
     from matplotlib.lines import Line2D
     from matplotlib.markers import MarkerStyle
 
-    rows, looks, rng = scene.rows, _looks(scene), np.random.default_rng(0)
+    rows, looks, rng = scene.rows, row_looks(scene), np.random.default_rng(0)
     total = sum(scene.sizes)
     most = total if total <= MOST_POINTS else MOST_POINTS // len(looks)
     parts = [_chosen(rows, look, most, rng) for look in looks]
@@ -76,9 +76,9 @@ def scatter(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> 
     return remarks
 
 
-def histogram(ax: Axes, scene: Scene, column: int, ruler: Ruler) -> None:
+def histogram(ax: Axes, scene: Scene, column: int, ruler: Ruler, only: Look | None = None) -> None:
     """Draws each sample's shares along one column."""
-    rows, looks, sizes = scene.rows, _looks(scene), scene.sizes
+    rows, looks, sizes = scene.rows, [only] if only else row_looks(scene), scene.sizes
     x = ruler.place(rows.bins[column], np.random.default_rng(0))
     wanted = int(np.clip(3 * np.median(sizes) ** (1 / 3), 12, 80))
     handles: list[Artist] = []
@@ -100,5 +100,5 @@ def histogram(ax: Axes, scene: Scene, column: int, ruler: Ruler) -> None:
     ax.set_ylim(0, 1.12 * ax.get_ylim()[1])
     ax.set_ylabel("share of the sample", fontsize=SMALL + 1)
     share_axis(ax.yaxis)
-    if not scene.alone:
+    if not scene.alone and only is None:
         legend(ax, handles, [look.label for look in looks])

@@ -33,6 +33,10 @@ class Ruler(ABC):
         """The lower ends of bins, up to the upper end of the last."""
 
     @abstractmethod
+    def grid(self, wanted: int) -> Floats:
+        """The edges of cells that are equal on the page, from one limit to the other."""
+
+    @abstractmethod
     def dress(self, ax: Axes, side: Side) -> None:
         """Sets the scale, limits, ticks and label."""
 
@@ -55,6 +59,9 @@ class SlotRuler(Ruler):
 
     def edges(self, places: Array) -> Floats:
         return places - 0.5
+
+    def grid(self, wanted: int) -> Floats:
+        return self.edges(np.arange(self.axis.bins + 1))
 
     def dress(self, ax: Axes, side: Side) -> None:
         step = -(-len(self.labels) // MOST_LABELS)

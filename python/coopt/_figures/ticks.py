@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._checks import optional
-from .canvas import SMALL
+from .canvas import SMALL, points
 from .colours import GREY
 from .ruler import Side
 from .scale import Scale
@@ -15,10 +15,13 @@ from .scale import Scale
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The room that a label such as -10,000 needs.
+LABEL_POINTS = 36
+
 
 def tick_line(ax: Axes, side: Side, scale: Scale, ends: tuple[float, float], dated: bool) -> None:
     """Sets the scale, with ticks only between two even coordinates, clear of the strips."""
-    from matplotlib.ticker import MaxNLocator
+    from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
     axis, (low, high) = getattr(ax, f"{side}axis"), ends
     if dated:
@@ -28,10 +31,13 @@ def tick_line(ax: Axes, side: Side, scale: Scale, ends: tuple[float, float], dat
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
     elif scale.name == "linear":
         ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high)
+        # Otherwise 1.9994 can read as 0.0004, with +1.999 in a corner.
+        axis.set_major_formatter(ScalarFormatter(useOffset=False))
     else:
         options = {"linear_width": scale.width} if scale.name == "asinh" else {}
         getattr(ax, f"set_{side}scale")(scale.name, **options)
-        ticks = _round_ticks(scale, low, high)
+        most = min(11, points(ax)[0] / LABEL_POINTS) if side == "x" else 11
+        ticks = _round_ticks(scale, low, high, (high - low) / most)
         axis.set_major_formatter(lambda value, _: _tick_text(value))
     axis.set_ticks([tick for tick in ticks if low <= scale.forward(tick) <= high])
     axis.set_ticks([], minor=True)
@@ -57,8 +63,8 @@ def _tick_text(value: float) -> str:
     return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "\u2212")
 
 
-def _round_ticks(scale: Scale, low: float, high: float) -> list[float]:
-    """Round values between two even coordinates of a curved scale, far enough apart to label."""
+def _round_ticks(scale: Scale, low: float, high: float, gap: float) -> list[float]:
+    """Round values between two even coordinates of a curved scale, at least `gap` apart."""
     ends = scale.inverse([low, high])
     top = int(np.ceil(np.log10(np.abs(ends).max())))
     bottom = int(np.floor(np.log10(ends[0] if scale.name == "log" else scale.width)))
@@ -67,7 +73,7 @@ def _round_ticks(scale: Scale, low: float, high: float) -> list[float]:
         ticks: list[float] = []
         for tick in (0.0, *sizes, *(-size for size in sizes)):
             at = scale.forward(tick)
-            if low <= at <= high and (np.abs(scale.forward(ticks) - at) > (high - low) / 11).all():
+            if low <= at <= high and (np.abs(scale.forward(ticks) - at) > gap).all():
                 ticks.append(tick)
         if len(ticks) >= 4:
             break
