@@ -71,6 +71,12 @@ def test_integers_keep_all_their_bytes_and_lose_the_flags_above_their_range():
     assert read(data) == {"x": [0xABCDEF], "y": [1023]}
 
 
+def test_a_channel_can_have_a_type_of_its_own():
+    stored = np.float32([1.5, -2]).view(np.uint32)
+    data = fcs({"n": [7, 8], "x": stored}, kind="I", P2DATATYPE="F")
+    assert read(data) == {"n": [7, 8], "x": [1.5, -2]}
+
+
 def test_scaling_agrees_with_flowio(rng):
     table = dict(zip(["FSC", "FL1", "FL2", "Time"], rng.integers(2**16, size=(4, 50)), strict=True))
     scaling = {"P1G": 2.5, "P2E": "4,0", "P2R": 1024, "P3E": "4.5,0.1", "P4G": 9, "TIMESTEP": 0.01}

@@ -118,6 +118,7 @@ SAME = {
     "comments": "# one, two, three, four\n" + CLEAN,
     "group names": "Where,Measures,,When\n" + CLEAN,
     "units row": CLEAN.replace("\n", "\n,g,mg,\n", 1),
+    "dashes for units": CLEAN.replace("\n", "\n,-,-,\n", 1),
     "empty rows": CLEAN.replace("\n", "\n\n   \n,,,\n"),
     "totals": CLEAN + "Total,16848,15.5,\n",
     "footnote": CLEAN + "\nSource: our survey,,,\n",

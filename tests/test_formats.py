@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import sys
 import zipfile
 from pathlib import Path
 
@@ -202,6 +203,14 @@ def test_rare_types_and_encodings():
     assert read(path) == {"half": [1.5, 2], "wide": [1.25, None], "code": ["ab", "cd"]}
     pl.DataFrame({"x": pl.Series([2**100], dtype=pl.Int128)}).write_parquet(path)
     assert read(path) == {"x": [2**100]}
+
+
+def test_polars_stands_in_where_pyarrow_does_not_start(monkeypatch):
+    months = pd.PeriodIndex(["1970-02", "1970-04"], freq="M")
+    pd.DataFrame({"x": [1.5, 2], "list": [[1], [2]], "month": months}).to_parquet("t.parquet")
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    assert read("t.parquet") == {"x": [1.5, 2], "month": [1, 3]}
+    assert "without pyarrow" in read.notes
 
 
 def test_a_changed_byte_is_caught_by_its_checksum():

@@ -107,6 +107,11 @@ def test_a_late_fault_has_its_line(last, message):
         coopt.read(tall(last))
 
 
+def test_a_repeated_header_of_years_is_no_row():
+    Path("t.csv").write_text(("site,2023,2024\n" + "north,1.5,2\n" * 1500) * 2)
+    assert coopt.read("t.csv", header_row=1)["2023"].to_list() == [1.5] * 3000
+
+
 def test_rows_that_are_cut_keep_their_lines():
     files = Files([tall("")], most_rows=50)
     table = load(files, Roles()).tables["t"]

@@ -30,7 +30,7 @@ def _keywords(segment: bytes) -> dict[str, str]:
     text = _decoded(segment)
     mark, keywords = re.escape(text[:1]), {}
     # What follows an empty value is a keyword, and the standard ones start with $.
-    pair = rf"([^{mark}]*){mark}((?:[^{mark}]|{mark}{mark}(?!\$))*)(?:{mark}|\Z)"
+    pair = rf"([^{mark}]*){mark}?((?:[^{mark}]|{mark}{mark}(?!\$))*)(?:{mark}|\Z)"
     for key, value in re.findall(pair, text[1:]) if text else ():
         keywords[key.strip().upper()] = value.replace(text[0] * 2, text[0]).strip(" \0")
     return keywords

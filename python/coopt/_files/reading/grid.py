@@ -51,9 +51,11 @@ def _rows_of(grid: Grid, texts: list[str]) -> pl.Series | None:
     """Which rows hold just these texts, if any do."""
     rows = None
     for cells, text in zip(grid.columns, texts, strict=True):
-        if text and cells.dtype != pl.String:
+        # A name such as 2024 can stand over cells that were parsed as numbers.
+        value = pl.Series([text]).cast(cells.dtype, strict=False)[0] if text else None
+        if text and value is None:
             return None
-        fits = cells.eq_missing(text) if text else cells.is_null()
+        fits = cells.eq_missing(value) if text else cells.is_null()
         rows = fits if rows is None else rows & fits
         if not rows.any():
             return None

@@ -83,7 +83,11 @@ def _likeliest(rows: list[Row], filled: list[int], figures: list[int]) -> Row | 
     return max(partial, key=lambda row: sum(map(bool, row.cells)), default=None)
 
 
-def _holds_units(row: Row, figures: list[int]) -> bool:
+def _holds_units(row: Row, below: list[Row], figures: list[int]) -> bool:
+    marks = [cell.strip() for cell in row.cells if cell.strip()]
+    if len(marks) > 1 and not "".join(marks).strip("-"):
+        # A dash says that there is no unit, unless the file writes missing values so.
+        return not any(marks[0] in map(str.strip, own.cells) for own in below)
     cells = [row.cell(place) for place in figures]
     words = list(filter(_is_word, cells))
     if not words or any(map(is_figure, cells)):
@@ -125,7 +129,7 @@ def find_header(
             f"Skipped {counted(place, unit)} above the header of {title}, on {unit} {header.line}; "
             "--header-row names another."
         )
-    if rows[place + 1 :] and _holds_units(units := rows[place + 1], figures):
+    if rows[place + 1 :] and _holds_units(units := rows[place + 1], rows[place + 2 :], figures):
         notes.append(f"Skipped {unit} {units.line} of {title}, which looks like a row of units.")
         data_line = units.line + 1
     return Header(header.line, [tidy(cell) for cell in header.cells], data_line)

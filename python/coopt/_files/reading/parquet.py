@@ -50,9 +50,27 @@ def _as_text(cells: pl.Series) -> pl.Series | None:
     return None if text.str.contains(r"[\x00-\x08]").any() else text
 
 
+def _by_polars(data: bytes) -> list[tuple[str, pl.Series | None]]:
+    def plain(cells: pl.Series) -> pl.Series | None:
+        if hasattr(cells.dtype, "ext_storage"):
+            cells = cells.ext.storage()
+        return None if cells.dtype.is_nested() else cells
+
+    return [(own.name, plain(own.alias(""))) for own in pl.read_parquet(data).get_columns()]
+
+
 def _columns(data: bytes, title: str, notes: list[str]) -> list[tuple[str, pl.Series | None]]:
     """None stands for a nested column, which is not even unpacked."""
-    arrow, parquet = optional("pyarrow", "cli"), optional("pyarrow.parquet", "cli")
+    try:
+        arrow, parquet = optional("pyarrow", "cli"), optional("pyarrow.parquet", "cli")
+    except ImportError as error:
+        # New releases of pyarrow install beside NumPy 1, and then refuse to start.
+        notes.append(
+            f"Read Parquet without pyarrow ({reason_of(error.__cause__ or error)}), so checksums "
+            "go unchecked, periods are counts from 1970, and Spark's times are right only from "
+            "1678 to 2262."
+        )
+        return _by_polars(data)
     try:
         # Spark's times would wrap around in nanoseconds, which reach only from 1678 to 2262.
         file = parquet.ParquetFile(
@@ -66,8 +84,7 @@ def _columns(data: bytes, title: str, notes: list[str]) -> list[tuple[str, pl.Se
         table = file.read(None if len(flat) == len(fields) else flat)
     except NotImplementedError:
         # Such as the 128-bit integers that polars writes.
-        frame = pl.read_parquet(data)
-        return [(c.name, None if c.dtype.is_nested() else c.alias("")) for c in frame.get_columns()]
+        return _by_polars(data)
     read = (c for f, c in zip(table.schema, table.columns, strict=True) if not _is_nested(arrow, f))
     columns: list[tuple[str, pl.Series | None]] = []
     for field in fields:
@@ -96,7 +113,7 @@ def _unreadable(data: bytes, title: str, error: BaseException) -> FileError:
 def read_parquet(data: bytes, title: str, notes: list[str]) -> Source:
     try:
         columns = _columns(data, title, notes)
-    except (FileError, ImportError, MemoryError):
+    except (FileError, MemoryError):
         raise
     except (Exception, pl.exceptions.PanicException) as error:
         # The libraries fail in ways of their own, with no common exception.
