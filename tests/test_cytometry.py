@@ -204,6 +204,14 @@ def test_files_whose_matrices_differ_are_compensated():
     assert (tables[1]["PE-A"], "not applied" in notes) == (list(CD8 + CD4 / 2), True)
 
 
+def test_frames_that_were_read_apart_tell_of_their_matrices():
+    paths = saved(spilled(0.25), spilled(2))
+    for compensate in None, True:
+        result = coopt.compare(*(coopt.read(path, compensate=compensate) for path in paths), rng=0)
+        told = any("matrices differ" in note for note in result.notes)
+        assert told == result.differs == (compensate is None)
+
+
 def test_one_matrix_is_noted_and_applied_on_request():
     reordered = spilled(0.25, SPILLOVER="2,PE-A,FITC-A,1.0,0,0.2500001,1")
     tables, notes = together(spilled(0.25), reordered)

@@ -15,8 +15,9 @@ from ._input.samples import split_names
 from ._text import listing
 from ._types import Name
 
-# The attributes in which a frame from `read` keeps its notes, and its markers by detector.
-NOTES, MARKERS = "coopt_notes", "coopt_markers"
+# The attributes of a frame from `read`: its notes, its markers by detector, and any spillover
+# matrix that was not applied.
+NOTES, MARKERS, SPILLOVER = "coopt_notes", "coopt_markers", "_coopt_spillover"
 
 
 class Sources(NamedTuple):
@@ -47,13 +48,15 @@ def _from_files(files: Files, roles: Roles) -> Sources:
 
 
 def read_frame(files: Files, roles: Roles) -> Any:
-    with _in_python():
-        (tables,), roles, notes = _from_files(files, roles)
-    from ._files.load import to_frame
+    optional("polars", "cli")
+    from ._files.load import load, to_frame
 
-    frame = to_frame(*tables.values())
-    setattr(frame, NOTES, tuple(notes))
-    setattr(frame, MARKERS, dict(roles.markers))
+    with _in_python():
+        loaded = load(files, roles)
+    frame = to_frame(*loaded.tables.values())
+    setattr(frame, NOTES, tuple(dict.fromkeys(files.notes)))
+    setattr(frame, MARKERS, loaded.markers)
+    setattr(frame, SPILLOVER, loaded.unapplied[0])
     return frame
 
 
@@ -108,6 +111,12 @@ def open_sources(data: tuple[Any, ...], roles: Roles) -> Sources:
     names, tables = split_names(data, roles.by)
     paths = {place: os.fsdecode(table) for place, table in enumerate(tables) if is_path(table)}
     notes = list(dict.fromkeys(note for table in tables for note in _carried(table, NOTES)))
+    matrices = [matrix for table in tables if (matrix := _carried(table, SPILLOVER))]
+    if not all(matrix.matches(matrices[0]) for matrix in matrices[1:]):
+        notes.append(
+            "The samples' spillover matrices differ, and that alone can make the samples differ. "
+            "Read each with compensate=True, or pass their paths."
+        )
     marked = any(_carried(table, MARKERS) for table in tables)
     named, files = dict(zip(names, tables, strict=True)), None
     if paths:

@@ -11,6 +11,7 @@ from .._input.samples import MOST_ROWS, MOST_SAMPLES
 from .._text import counted, listing, printable
 from .cytometry.compensation import compensate
 from .cytometry.panels import Panel, match_panels, shared_markers
+from .cytometry.spillover import Spillover
 from .errors import FileError
 from .options import Files, texts
 from .reading.files import read_file
@@ -29,6 +30,8 @@ class Loaded:
     # The tables also hold the special columns, and those that a gate needs.
     compared: list[str]
     markers: dict[str, str]
+    # Each file's spillover matrix, if it has one that was not applied.
+    unapplied: list[Spillover | None]
 
 
 def _sample_names(paths: list[str], sheets: Sequence[str]) -> list[str]:
@@ -125,7 +128,11 @@ def load(files: Files, roles: Roles) -> Loaded:
             table[name] = values
     names = _sample_names(files.paths, reading.sheet or [f"data set {n}" for n in reading.dataset])
     markers = shared_markers(list(chosen.parts), panels, notes)
-    return Loaded(dict(zip(names, tables, strict=True)), chosen.special, chosen.compared, markers)
+    unapplied = [
+        own.spillover if own.spillover and own.spillover.detectors else None for own in sources
+    ]
+    named = dict(zip(names, tables, strict=True))
+    return Loaded(named, chosen.special, chosen.compared, markers, unapplied)
 
 
 def to_frame(table: dict[str, Values]) -> pl.DataFrame:

@@ -83,7 +83,8 @@ class _Columns:
 
     def named_in(self, gate: str) -> list[str]:
         """Those whose name or marker stands in the text, and not within a longer word."""
-        text = gate.casefold()
+        # Within quotes, a backslash stands before a quote or another backslash.
+        text = "\n".join([gate, re.sub(r"\\(.)", r"\1", gate)]).casefold()
 
         def occurs(word: str) -> bool:
             word = word.casefold()

@@ -90,6 +90,7 @@ def compensate(sources: list[Source], reading: Reading, notes: list[str]) -> Non
         return
     for source, matrix in zip(flows, matrices, strict=True):
         _apply(source, matrix)
+        source.spillover = Spillover()
     if asked:
         used = "the stored matrix" if reading.spillover is None else printable(reading.spillover)
         notes.append(f"Compensated {listing(source.title for source in flows)} with {used}.")
