@@ -12,6 +12,7 @@ from ..values.spelling import tidy
 
 LOOK_AT = 200
 LONGEST_PREAMBLE = 20
+MANY_CELLS = 50_000
 FIGURE = re.compile(r"[-+\u2212$€£]?[.,]?\d[\d.,:/\s'-]*([eE][-+]?\d+)?%?")
 
 
@@ -82,7 +83,11 @@ def _likeliest(rows: list[Row], filled: list[int], figures: list[int]) -> Row | 
     return max(partial, key=lambda row: sum(map(bool, row.cells)), default=None)
 
 
-def _holds_units(row: Row, figures: list[int]) -> bool:
+def _holds_units(row: Row, below: list[Row], figures: list[int]) -> bool:
+    marks = [cell.strip() for cell in row.cells if cell.strip()]
+    if len(marks) > 1 and not "".join(marks).strip("-"):
+        # A dash says that there is no unit, unless the file writes missing values so.
+        return not any(marks[0] in map(str.strip, own.cells) for own in below)
     cells = [row.cell(place) for place in figures]
     words = list(filter(_is_word, cells))
     if not words or any(map(is_figure, cells)):
@@ -99,7 +104,9 @@ def find_header(
     every_row: Iterable[Row], title: str, unit: str, chosen: int | None, notes: list[str]
 ) -> Header:
     from_chosen = itertools.dropwhile(lambda row: row.line < (chosen or 0), every_row)
-    rows = list(itertools.islice(from_chosen, LOOK_AT))
+    rows = list(itertools.islice(from_chosen, 2 * LONGEST_PREAMBLE))
+    if sum(len(row.cells) for row in rows) < MANY_CELLS:
+        rows += itertools.islice(from_chosen, LOOK_AT - len(rows))
     if chosen and (not rows or rows[0].line != chosen):
         raise FileError(f"{title} has nothing on {unit} {chosen}, which --header-row names.")
     if not rows:
@@ -122,7 +129,7 @@ def find_header(
             f"Skipped {counted(place, unit)} above the header of {title}, on {unit} {header.line}; "
             "--header-row names another."
         )
-    if rows[place + 1 :] and _holds_units(units := rows[place + 1], figures):
+    if rows[place + 1 :] and _holds_units(units := rows[place + 1], rows[place + 2 :], figures):
         notes.append(f"Skipped {unit} {units.line} of {title}, which looks like a row of units.")
         data_line = units.line + 1
     return Header(header.line, [tidy(cell) for cell in header.cells], data_line)
