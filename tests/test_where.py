@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from reading import evidence, fitted, notes
 
 import coopt
-from coopt._input.gate.rows import columns_in
 from coopt._input.roles import Roles
 from coopt._input.samples import read_samples
 from coopt._input.tables import read_table
@@ -110,11 +109,6 @@ def test_a_rule_selects_its_rows(where, rows):
 def test_a_bad_rule_names_its_fault(where, message):
     with pytest.raises((TypeError, ValueError), match=f"where.*{message}"):
         selected(TABLE, where)
-
-
-def test_the_columns_of_a_rule_are_known_without_any_rows():
-    rule = "1 < CD3 < 2 and (home town in {x, day} or missing)"
-    assert columns_in(rule, TABLE, {"FL1-A": "CD3"}) == ["FL1-A", "home town"]
 
 
 @pytest.fixture

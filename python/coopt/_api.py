@@ -17,6 +17,7 @@ from ._design.reading import read_design
 from ._design.study import Study
 from ._evidence.pvalue import Resampling
 from ._evidence.verdict import tested
+from ._files.options import Sheet
 from ._input.roles import Roles
 from ._input.samples import MOST_SAMPLES, Samples
 from ._run import Runner
@@ -37,10 +38,10 @@ def _fit(
     """The fit, the samples if they are in memory, and their design."""
     data, request.roles, request.notes = open_sources(data, request.roles)
     samples, design, by = None, Design(), request.roles.by
-    if is_partitioned(data):
-        fitted = fit_partitioned(data, request, core_seed(rng))
-    else:
-        samples = request.read(data)
+    partitioned = is_partitioned(data)
+    fitted = fit_partitioned(data, request, core_seed(rng)) if partitioned else request.read(data)
+    if isinstance(fitted, Samples):
+        samples = fitted
         if samples.design:
             with serial_blas():
                 design = read_design(samples, strict=request.roles.nan_policy == "raise")
@@ -64,7 +65,9 @@ def compare(
     by: Any = None,
     columns: Any = None,
     exclude: Any = None,
+    where: str | None = None,
     level: float = 0.05,
+    design: Any = None,
     subject: Any = None,
     within: Any = None,
     time: Any = None,
@@ -93,6 +96,12 @@ def compare(
     columns, exclude : column name, or list of them, optional
         The columns to compare, by default all, and those to leave out. ``*`` and ``?`` are
         wildcards.
+    where : str, optional
+        Compare only the rows that meet this rule, such as ``"CD3 > 2 and CD19 < 1"``. It is the
+        language that regions print in, and is never run as code; see docs/data.md.
+    design : path or table, optional
+        In place of samples, a sheet with a row for each file. `by`, `subject`, `within` and
+        `adjust` may name its columns; see docs/designs.md.
     level : float
         The samples are said to differ when the p-value is at or below this.
     subject : column name or array, optional
@@ -141,9 +150,9 @@ def compare(
         for what, own in stated.items()
         if own is not None and not (isinstance(own, list | tuple) and not own)
     }
-    if stated and isinstance(prior, PaperPrior):
+    if (stated or design is not None) and isinstance(prior, PaperPrior):
         raise ValueError(
-            f"{next(iter(stated))}= cannot be combined with the paper's prior, whose statistic takes rows "
+            f"{next(iter(stated), 'design')}= cannot be combined with the paper's prior, whose statistic takes rows "
             "as independent and alike. Leave out prior=."
         )
     nan_policy_used = missing_policy(nan_policy, prior)
@@ -154,7 +163,10 @@ def compare(
         exclude=exclude,
         nan_policy=nan_policy_used,
         design=stated,
+        where=where,
     )
+    if design is not None:
+        samples = (Sheet.of(design, samples),)
     request = Request(
         prior=prior,
         runner=runner,

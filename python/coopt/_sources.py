@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ._checks import optional
 from ._files.cytometry.panels import Panel, detectors_of, match_panels, shared_markers
 from ._files.errors import FileError
-from ._files.options import Files, is_path
+from ._files.options import Files, Sheet, is_path
 from ._input.roles import Roles, listed, wildcards
 from ._input.samples import split_names
 from ._text import listing
@@ -35,14 +35,18 @@ def _in_python() -> Iterator[None]:
         raise ValueError(f"{error}{hint if ' --' in str(error) else ''}") from None
 
 
-def _from_files(files: Files, roles: Roles) -> Sources:
+def _from_files(source: Files | Sheet, roles: Roles) -> Sources:
     optional("polars", "cli")
     from ._files.load import load
+    from ._files.study_sheet import load_study
 
-    loaded = load(files, roles)
+    if isinstance(source, Sheet):
+        (loaded, roles), files = load_study(source, roles), source.files
+    else:
+        loaded, files = load(source, roles), source
     tables = tuple(loaded.tables.values()) if roles.by is not None else (loaded.tables,)
     # Only a gate brings columns in that are neither compared nor special.
-    columns = loaded.compared if getattr(roles, "where", None) else None
+    columns = loaded.compared if roles.where else None
     roles = replace(roles, columns=columns, exclude=None, markers=dict(loaded.markers.items()))
     return Sources(tables, roles.with_names(loaded.special), list(dict.fromkeys(files.notes)))
 
@@ -106,7 +110,7 @@ def _with_markers(
 
 
 def open_sources(data: tuple[Any, ...], roles: Roles) -> Sources:
-    if len(data) == 1 and isinstance(data[0], Files):
+    if len(data) == 1 and isinstance(data[0], Files | Sheet):
         return _from_files(data[0], roles)
     names, tables = split_names(data, roles.by)
     paths = {place: os.fsdecode(table) for place, table in enumerate(tables) if is_path(table)}

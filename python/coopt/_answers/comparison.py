@@ -73,6 +73,11 @@ class Comparison:
         return self._verdict.differs
 
     @property
+    def inconclusive(self) -> bool:
+        """Whether no data could have passed the test, as with 3 subjects against 3."""
+        return self._verdict.inconclusive
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Everything that was done to the input, and any approximation."""
         return self.posterior.notes + self._explanation.notes + size_notes(self.posterior._study)

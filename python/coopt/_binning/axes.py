@@ -44,7 +44,12 @@ class Axis(ABC):
 
     @property
     def label(self) -> str:
-        return column_label(self.name) + (f" ({printable(self.marker)})" if self.marker else "")
+        label, marker = column_label(self.name), printable(self.marker)
+        return (
+            label
+            if label.startswith((f"{marker}(", f"{marker} ")) or not marker
+            else f"{label} ({marker})"
+        )
 
     @property
     def term(self) -> str:

@@ -12,6 +12,7 @@ examples:
   coopt compare control.csv treated.csv
   coopt compare trial.csv --by arm --columns age,dose --seed 1 --html report.html
   coopt compare a.fcs b.fcs --json
+  coopt compare --design study.csv --by condition --subject patient
 
 exit status:
   0 done, 1 error, 2 wrong command line, 3 the p-value is below --fail-below
@@ -59,6 +60,11 @@ def _add_data(compare: argparse.ArgumentParser) -> None:
         help="compare only these columns or markers; * and ? are wildcards",
     )
     add("--exclude", metavar="A,B", action="append", default=[], help="leave out these columns")
+    add(
+        "--where",
+        metavar="RULE",
+        help="compare only rows that meet it, as in 'CD3 > 2 and CD19 < 1'",
+    )
     add("--weights", metavar="COLUMN", help="the column that counts how often each row was seen")
     add(
         "--nan-policy",
@@ -66,6 +72,34 @@ def _add_data(compare: argparse.ArgumentParser) -> None:
         default="keep",
         help="missing values are a value of their own (default), drop their rows, or are an error",
     )
+
+
+def _add_design(compare: argparse.ArgumentParser) -> None:
+    add = compare.add_argument_group("the design of the study").add_argument
+    add(
+        "--design",
+        metavar="SHEET",
+        help="in place of files, a sheet with a row for each file, and columns for its group, subject and batch",
+    )
+    add(
+        "--subject",
+        metavar="COLUMN",
+        help="whose rows these are; subjects move whole, or are paired",
+    )
+    add(
+        "--within",
+        metavar="A,B",
+        action="append",
+        help="compare inside each batch, site or stratum",
+    )
+    add("--time", metavar="COLUMN", help="the order of rows that depend on their neighbours")
+    add(
+        "--adjust",
+        metavar="A,B",
+        action="append",
+        help="compare at equal values of these covariates",
+    )
+    add("--sampling-weights", metavar="COLUMN", help="real weights, such as a survey's")
 
 
 def _add_test(compare: argparse.ArgumentParser) -> None:
@@ -163,7 +197,8 @@ def _compare_parser() -> argparse.ArgumentParser:
     # Abbreviations are off, since a new flag would break the scripts that rely on one.
     compare = argparse.ArgumentParser(
         prog="coopt compare",
-        usage="%(prog)s FILE FILE [FILE ...] [options]\n       %(prog)s FILE --by COLUMN [options]",
+        usage="%(prog)s FILE FILE [FILE ...] [options]\n       %(prog)s FILE --by COLUMN [options]\n"
+        "       %(prog)s --design SHEET [options]",
         description="Do these samples differ, and if so, where and by how much?",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -172,10 +207,10 @@ def _compare_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "files",
         metavar="FILE",
-        nargs="+",
+        nargs="*",
         help="CSV, TSV, Parquet, xlsx or FCS, gzipped or not; - is standard input",
     )
-    for add_group in (_add_data, _add_test, _add_output, _add_reading, _add_cytometry):
+    for add_group in (_add_data, _add_design, _add_test, _add_output, _add_reading, _add_cytometry):
         add_group(compare)
     compare.set_defaults(command="compare")
     return compare
@@ -185,6 +220,10 @@ def _parse_compare(argv: Sequence[str]) -> argparse.Namespace:
     parser = _compare_parser()
     arguments = parser.parse_intermixed_args(argv)
     files = arguments.files
+    if files and arguments.design is not None:
+        parser.error("--design lists the files to compare, so give no others")
+    if not files and arguments.design is None:
+        parser.error("the following arguments are required: FILE")
     if arguments.by is None and len(files) == 1:
         parser.error("give two files or more, or one file and --by with its column of labels")
     if arguments.by is not None and len(files) > 1:

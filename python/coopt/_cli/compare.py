@@ -22,7 +22,14 @@ def _compare(arguments: argparse.Namespace) -> Comparison:
             by=arguments.by,
             columns=arguments.columns,
             exclude=arguments.exclude,
+            where=arguments.where,
             level=arguments.level,
+            design=arguments.design,
+            subject=arguments.subject,
+            within=arguments.within,
+            time=arguments.time,
+            adjust=arguments.adjust,
+            sampling_weights=arguments.sampling_weights,
             weights=arguments.weights,
             nan_policy=arguments.nan_policy,
             n_resamples=arguments.resamples,
@@ -44,7 +51,14 @@ def _status(result: Comparison, threshold: float | None) -> Status:
     if result.pvalue < threshold:
         tell("note", f"The p-value, {result.pvalue:.3g}, is below {threshold:g}.")
         return Status.BELOW
-    if result.method == "bound" or result.pvalue <= 1 / (result.n_resamples + 1):
+    if result.inconclusive:
+        tell("warning", "The test is inconclusive, so this run could not have failed.")
+    elif result.method == "enumeration":
+        if threshold <= 1 / result.n_resamples:
+            tell(
+                "warning", f"The design has too few relabellings for a p-value below {threshold:g}."
+            )
+    elif result.method == "bound" or result.pvalue <= 1 / (result.n_resamples + 1):
         tell(
             "warning",
             f"The p-value is the least that this run could show, yet not below {threshold:g}. "
@@ -54,10 +68,11 @@ def _status(result: Comparison, threshold: float | None) -> Status:
 
 
 def run(arguments: argparse.Namespace) -> Status:
+    inputs = arguments.files or [arguments.design]
     if arguments.html is not None:
-        check_report(arguments.html, arguments.files)
+        check_report(arguments.html, inputs)
     if arguments.save is not None:
-        check_target("--save", arguments.save, arguments.files)
+        check_target("--save", arguments.save, inputs)
     result = _compare(arguments)
     if arguments.html is not None:
         write_report(result, arguments.html)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._binning.adaptive import RESOLUTION
 from .._binning.axes import Axis, LevelAxis
+from .._binning.measures import RESOLUTION
 from .._binning.ranked import RankAxis, rank
 from .._input.column import Column
 from .._run import INLINE

@@ -75,5 +75,7 @@ def exact_facts(
             columns.counts[columns.span(place)][:-1],
         )
         for place, axis in enumerate(columns.axes[:compared])
-        if isinstance(axis, RankAxis) and not columns.single_valued(place).all()
+        if isinstance(axis, RankAxis)
+        and not columns.single_valued(place).all()
+        and all(part.kind != "category" for part in samples.parts[axis.name])
     }

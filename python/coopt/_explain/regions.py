@@ -106,5 +106,7 @@ def region_of(study: Study, box: Box, gain: float, price: float) -> RegionSummar
     counts = by_sample(study, held, study.rows.weights)[:samples]
     weighted = counts if study.design.mass is None else by_sample(study, held, study.weights)
     shares = weighted / study.weighted[study.columns.span(0)].sum(axis=0)[:samples]
+    # Sums of weights in another order could leave all of a sample at 99.9%.
+    shares[counts == study.sizes[:samples]] = 1.0
     box = study.columns.as_bins(_tidied(study, box, held))
     return counted_region(box, study, counts.astype(np.int64), shares, gain, price, held)

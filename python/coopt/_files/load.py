@@ -66,7 +66,7 @@ def _check_weights(part: Part, values: Values) -> None:
     if wrong.any():
         raise FileError(
             f"{part.first(wrong)}, but --weights must be whole numbers from 0 to {MOST_ROWS:,}: "
-            "how many times each row was seen."
+            "how many times each row was seen. For a survey's weights, use --sampling-weights."
         )
 
 

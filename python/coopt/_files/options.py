@@ -3,10 +3,10 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from .._checks import one_of, whole_number
+from .._lazy import lazy
 from .._text import printable
 
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -77,7 +77,7 @@ class Reading:
         if self.spillover is not None and self.compensate is False:
             raise ValueError("spillover is a matrix to compensate with. Drop compensate=False.")
 
-    @cached_property
+    @lazy
     def lower_missing(self) -> frozenset[str]:
         return frozenset(spelling.strip().lower() for spelling in self.missing)
 
@@ -92,3 +92,18 @@ class Files:
     notes: list[str] = field(default_factory=list)
     # Each file is cut to this many rows, at random, before the next is opened.
     most_rows: int | None = None
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A study's table of files, or its path, and how to read the files that it lists."""
+
+    table: Any
+    files: Files
+
+    @classmethod
+    def of(cls, table: Any, samples: tuple[Any, ...]) -> "Sheet":
+        files = samples[0] if samples else Files([])
+        if not isinstance(files, Files):
+            raise TypeError("design= lists the files to compare, so pass no samples beside it.")
+        return cls(table, files)

@@ -141,7 +141,7 @@ def select(sources: list[Source], roles: Roles, reading: Reading, notes: list[st
     if not asked:
         columns.note_aside([name for name in wanted if name in columns.aside], notes)
         wanted = [name for name in wanted if name not in columns.aside]
-    gated = columns.named_in(gate) if isinstance(gate := getattr(roles, "where", None), str) else []
+    gated = [] if roles.where is None else columns.named_in(roles.where)
     parts, required, absent = {}, {*asked, *special}, defaultdict(list)
     for name in dict.fromkeys([*wanted, *special, *gated]):
         found, lacking = columns.parts(name)

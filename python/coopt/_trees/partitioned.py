@@ -19,7 +19,7 @@ from .._input.agreement import Conversion
 from .._input.samples import Samples, check_sizes
 from .._run import INLINE
 from .._types import Array, Name
-from .fitting import Request, fit_in_memory
+from .fitting import Request
 from .lookahead import at_horizon
 from .model import Fitted, Model
 from .partitions import Partitions, Reader, checksum, is_dask_frame, unsteady
@@ -134,7 +134,8 @@ def _check_countable(request: Request) -> None:
         )
 
 
-def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitted:
+def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitted | Samples:
+    """Or else the samples, if they are small enough to be fitted in memory."""
     roles = request.roles
     partitions = Partitions(data, roles)
     length = rows = partitions.length()
@@ -153,7 +154,7 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitte
     check_sizes(names, sizes, request.least_samples, roles.where)
     samples = gathered([[own.glimpse for own in table] for table in tables], names)
     if share == 1:
-        return fit_in_memory(samples, request)
+        return samples
 
     subsample = len(samples.labels)
     samples = with_witnesses(samples, glimpses, seed)

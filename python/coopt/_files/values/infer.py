@@ -176,7 +176,9 @@ def infer(parts: list[Part], role: Role, reading: Reading, notes: list[str]) -> 
             if values is not None:
                 _note_missing(name, written, columns, notes)
                 return values
-    return list(to_labels(name, written, role == "categorical", notes))
+    labels = to_labels(name, written, role == "categorical", notes)
+    # The type tells the next reader that labels such as 1.10 are no numbers.
+    return [own.cast(pl.Categorical) if role == "categorical" else own for own in labels]
 
 
 def infer_all(

@@ -1,7 +1,7 @@
 """The rows that meet a rule."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from ..._types import Mask, Name
 from ..column import Column
 from ..literals import meaning
 from ..roles import no_such_column
-from ..table import OnDemand
 from .spelling import name_text
 from .syntax import Among, Between, Compare, Condition, Joined, Missing, Not, Phrase, parse
 from .values import among, beyond
@@ -104,15 +103,3 @@ class Gate:
                     raise ValueError("where says missing of no column. Write: x is missing.")
                 return self.columns[self._last].missing()
         raise AssertionError(condition)
-
-
-def columns_in(rule: str, names: Iterable[Name], markers: Mapping[Name, str]) -> list[Name]:
-    """Those of these columns that a rule needs, for a reader that loads only some."""
-    used = []
-
-    def nothing(name: Name) -> Column:
-        used.append(name)
-        return Column("empty", np.zeros(0))
-
-    Gate(OnDemand(names, nothing), markers).rows(rule)
-    return used
