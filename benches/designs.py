@@ -29,7 +29,14 @@ def series_run(link, shift, run):
 
 
 def series(quick):
-    header("autocorrelation", "shift", "differs", "inconclusive", "differs with no `time=`", "and is warned")
+    header(
+        "autocorrelation",
+        "shift",
+        "differs",
+        "inconclusive",
+        "differs with no `time=`",
+        "and is warned",
+    )
     cases = (0, 0), (0.5, 0), (0.8, 0), (0.9, 0), (0.99, 0), (0.5, 0.3), (0.9, 0.8)
     for case in cases[: 1 if quick else None]:
         rates = np.mean(in_parallel(partial(series_run, *case), 1 if quick else 200), axis=0)

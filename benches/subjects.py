@@ -124,7 +124,9 @@ def coopt_pvalue(table, rng, **design):
 def by_part(table, values):
     """Differences within pairs, or else the two groups' values, as a test of SciPy takes them."""
     first, second = (values.xs(group) for group in (0, 1))
-    return (second - first,) if table.groupby("subject").group.nunique().max() > 1 else (first, second)
+    return (
+        (second - first,) if table.groupby("subject").group.nunique().max() > 1 else (first, second)
+    )
 
 
 def cluster_pvalue(clusters, table, rng):
@@ -152,7 +154,10 @@ def t_pvalue(table, rng):
 @cache
 def has_andova():
     command = ["Rscript", "-e", "library(MRS)"]
-    return bool(shutil.which("Rscript")) and not subprocess.run(command, capture_output=True).returncode
+    return (
+        bool(shutil.which("Rscript"))
+        and not subprocess.run(command, capture_output=True).returncode
+    )
 
 
 def andova(table):
@@ -160,7 +165,9 @@ def andova(table):
     replicate = table.groupby("group").subject.rank(method="dense").astype(int)
     values = table.drop(columns=["group", "subject"])
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
-        pd.concat([table.group + 1, replicate.rename("replicate"), values], axis=1).to_csv(file.name, index=False)
+        pd.concat([table.group + 1, replicate.rename("replicate"), values], axis=1).to_csv(
+            file.name, index=False
+        )
         done = subprocess.run(["Rscript", "-e", ANDOVA, file.name], capture_output=True, check=True)
     return tuple(map(float, done.stdout.split()[-2:]))
 
@@ -206,7 +213,10 @@ def power(quick):
 def nulls(quick):
     header("null", "false alarms")
     for name in list(NULLS)[: 1 if quick else None]:
-        row(name, f"{np.mean(in_parallel(partial(rejects, name, 'coopt'), 1 if quick else 200)):.3f}")
+        row(
+            name,
+            f"{np.mean(in_parallel(partial(rejects, name, 'coopt'), 1 if quick else 200)):.3f}",
+        )
 
 
 def paired_run(subjects, columns, shift, run):
@@ -261,7 +271,9 @@ def many_files(quick):
                 continue
             events = generator("files", n).standard_normal(cells * 30, np.float32)
             with path.open("wb") as file:
-                flowio.create_fcs(file, array.array("f", events.tobytes()), [f"c{j}" for j in range(30)])
+                flowio.create_fcs(
+                    file, array.array("f", events.tobytes()), [f"c{j}" for j in range(30)]
+                )
         sheet = {"file": [path.name for path in paths], "group": np.arange(files) % 2}
         pd.DataFrame(sheet).to_csv(Path(folder, "study.csv"), index=False)
         seconds, peak = in_fresh_process(_read_study, folder)

@@ -110,7 +110,7 @@ def answers(result, points):
     tree = posterior.hmap()
     found = {
         "columns": posterior.columns,
-        "notes": result.notes,
+        "notes": posterior.notes,
         "depth": (posterior.max_depth, posterior.exact),
         "log_bayes_factor": posterior.log_bayes_factor,
         "rules": [tree.rule(node) for node in range(len(tree))],

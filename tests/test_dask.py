@@ -70,7 +70,7 @@ def test_cuts_from_a_subsample_give_a_bound_and_a_note(client, table, monkeypatc
         True,
         "u",
     )
-    assert "label-blind subsample" in result.notes[-1]
+    assert "label-blind subsample" in " ".join(result.notes)
     assert result.regions()[0].counts.sum() == result.regions()[0].contains(table).sum()
     assert coopt.compare(frame, by="arm", rng=0).statistic == result.statistic
 

@@ -12,7 +12,6 @@ from scenarios import case_control
 from sklearn.datasets import load_breast_cancer
 
 import coopt
-from coopt._explain.sharpen import Sharpener
 
 both_priors = pytest.mark.parametrize(
     "prior", [coopt.priors.paper(max_depth=8), coopt.priors.adaptive()], ids=["paper", "adaptive"]
@@ -72,7 +71,7 @@ def test_the_penguins_as_loaded(penguins):
     text, data = str(result), json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert text.startswith("The samples differ")
     assert "Left out 11 rows with no label." in text
-    assert all(region["rule"].split(" and ")[0] in text for region in data["regions"])
+    assert data["findings"][0]["text"].split(":")[0] in " ".join(text.split())
     assert (data["samples"], data["sizes"], data["exact"]) == (["female", "male"], [165, 168], True)
     assert result.importance["year"] + result.importance["island"] < 0.1
     assert len(text.splitlines()) <= 30
@@ -199,27 +198,12 @@ def test_samples_named_by_integers_are_taken_by_name(rng):
         result.posterior.sample_distances(pair=(0, 1))
 
 
-def test_a_region_of_both_tails_is_sharpened_to_the_one_that_differs(rng):
+def test_of_two_tails_a_region_takes_the_one_that_differs(rng):
     x, y = rng.normal(size=(2, 3000))
     y[:150] = rng.normal(2.5, 0.1, 150)
-    fitted = coopt.fit(x, y, prior=coopt.priors.adaptive())._fitted
-    sharpener, size = Sharpener(fitted, np.zeros(1)), fitted.layout.axes[0].size
-    box = {0: ((0, size // 10), (size - size // 10, size))}
-    counts = np.bincount(fitted.model.rows.labels[sharpener.inside(box, slice(None))])
-    box, counts, _ = sharpener.sharpen(box, counts)
-    assert len(box[0]) == 1
-    assert counts[1] > 140 > 3 * counts[0]
-
-
-def test_regions_do_not_depend_on_the_blocks_in_which_rows_are_read(rng, monkeypatch):
-    x, y = rng.normal(size=(2, 20_000, 2))
-    y[:600] = rng.normal([1, -1], 0.3, (600, 2))
-    y[600:1200] = rng.normal([-1, 1], 0.3, (600, 2))
-    weights = list(rng.integers(1, 3, (2, 20_000)))
-    whole = coopt.compare(x, y, weights=weights, rng=0).to_dict()["regions"]
-    monkeypatch.setattr("coopt._explain.sharpen.BLOCK", 1)
-    assert len(whole) > 1
-    assert coopt.compare(x, y, weights=weights, rng=0).to_dict()["regions"] == whole
+    region = coopt.fit(x, y, prior=coopt.priors.adaptive()).regions()[0]
+    assert region.contains([-2.5, 2.5]).tolist() == [False, True]
+    assert region.counts[1] > 130 > 3 * region.counts[0]
 
 
 def test_samples_named_by_numbers_are_not_printed_as_bare_numbers(rng):

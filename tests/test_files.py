@@ -79,7 +79,7 @@ def read(tmp_path, monkeypatch):
     def read(second, *flags, first=None):
         for name, data in (("a", second if first is None else first), ("b", second)):
             (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
-        given = vars(parse(["compare", "a", "b", *flags]))
+        given = vars(parse(["compare", "a", "b", *flags])) | {"design": {}}
         roles, reading = (
             kind(**{f.name: given[f.name] for f in fields(kind) if f.name in given})
             for kind in (Roles, Reading)

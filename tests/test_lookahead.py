@@ -116,7 +116,7 @@ def test_after_a_lookahead_the_statistic_has_all_tables_and_the_posterior_the_be
         tables.append(factor)
     trees = coopt.fit(table, by=labels, prior=coopt.priors.adaptive(max_depth=2)).log_bayes_factor
     result = coopt.compare(table, by=labels, lookahead=2, rng=0)
-    assert result.statistic == pytest.approx(
+    assert result.posterior.permutation_test(n_resamples=1).statistic == pytest.approx(
         np.log(0.8 * np.exp(trees) + 0.2 * sum(tables)), abs=1e-9
     )
     fitted, best = result.posterior._fitted, np.reshape(tables, (10, -1)).sum(axis=1).max()
@@ -155,8 +155,9 @@ def test_a_table_skips_the_splits_that_a_cell_does_not_allow(rng):
 
 def test_slow_permutations_give_way_to_a_bound_of_one_percent(rng, monkeypatch):
     x, y = rng.normal(size=(2, 200, 3))
-    shifts = (coopt.compare(x, y + s, lookahead=2, rng=0) for s in np.arange(0.1, 0.6, 0.01))
-    posterior = next(result for result in shifts if result.statistic > 5.5).posterior
+    options = {"lookahead": 2, "prior": coopt.priors.adaptive()}
+    shifts = (coopt.fit(x, y + s, **options) for s in np.arange(0.1, 0.6, 0.01))
+    posterior = next(own for own in shifts if own._fitted.root_statistic > 5.5)
     assert posterior.permutation_test(rng=0).method == "resampling"
     monkeypatch.setattr("coopt._evidence.trees.SLOW_NODES", 1)
     test = posterior.permutation_test(rng=0)
@@ -168,8 +169,9 @@ def test_the_statistic_leaves_out_what_permutations_do_not_repeat(rng):
     x, y = rng.normal(size=(200, 3)), rng.normal(0.7, size=(200, 3))
     result = coopt.compare(x, y, lookahead=1, prior=coopt.priors.adaptive(max_depth=5), rng=0)
     shallow = coopt.fit(x, y, prior=coopt.priors.adaptive(max_depth=1))
-    assert result.statistic == pytest.approx(shallow.log_bayes_factor)
-    assert result.posterior.log_bayes_factor > result.statistic + 1
+    statistic = result.posterior.permutation_test(n_resamples=1).statistic
+    assert statistic == pytest.approx(shallow.log_bayes_factor)
+    assert result.posterior.log_bayes_factor > statistic + 1
     nulls = [
         coopt.compare(*rng.normal(size=(2, 30, 6)), lookahead=1, n_resamples=99, rng=rng).pvalue
         for _ in range(200)

@@ -51,7 +51,7 @@ def test_all_values_equal():
 def test_all_ones_against_all_twos():
     result = compare([1] * 50, [2] * 50)
     assert result.pvalue < 1e-20
-    assert {region.rule for region in result.regions()} == {"column 0 = 1", "column 0 = 2"}
+    assert {region.rule for region in result.regions()} == {"column 0 = 1"}
 
 
 def test_a_constant_column_and_row_identifiers_are_ignored_with_a_note(pair):

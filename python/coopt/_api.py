@@ -1,6 +1,7 @@
 """The functions that users call."""
 
 import os
+from dataclasses import replace
 from typing import Any, Literal
 
 from . import priors
@@ -57,6 +58,26 @@ def _require_paper(prior: Prior | None, function: str) -> PaperPrior:
     raise ValueError(
         f"{function} needs a prior from coopt.priors.paper(). The adaptive prior models only "
         "the labels of two samples or more."
+    )
+
+
+def _spelled(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[str, ...]:
+    """The options that differ from their defaults and bear on the answer. No data is kept."""
+
+    def text(value: Any) -> str:
+        items = value if isinstance(value, list | tuple) and len(value) < 30 else [value]
+        if all(isinstance(item, str) for item in items) or isinstance(value, int | float | Prior):
+            return repr(value)
+        return f"<{type(value).__name__}>"
+
+    unset = (None, [], ())
+    return tuple(
+        f"{name}={text(given[name])}"
+        for name, default in defaults.items()
+        if name not in ("threads", "progress", "executor")
+        and not any(
+            type(given[name]) is type(own) and given[name] == own for own in (default, *unset)
+        )
     )
 
 
@@ -134,6 +155,7 @@ def compare(
     >>> result.pvalue < 0.001, next(iter(result.importance))
     (True, 1)
     """
+    spelled = _spelled(locals(), compare.__kwdefaults__ or {})
     options = Resampling(n_resamples, stop_early)
     level, prior = probability("level", level), checked_prior(prior, priors.adaptive())
     random, runner = generator(rng), Runner(threads, progress, executor)
@@ -182,9 +204,8 @@ def compare(
         if in_memory is None
         else study_of(fitted, in_memory, made, request, draws)
     )
-    return Comparison(
-        posterior, tested(posterior._study, options, level, core_seed(permutations), runner), draws
-    )
+    verdict = tested(posterior._study, options, level, core_seed(permutations), runner)
+    return Comparison(posterior, replace(verdict, options=spelled), draws)
 
 
 def fit(

@@ -18,7 +18,7 @@ from .._show.json import comparison_data
 from .._show.summary import Cast, Details, Scene, Summary
 from .._show.tables import pairs
 from .._show.text import comparison_text
-from .._show.words import pvalue_text, verdict_text
+from .._show.words import title_text
 from .._store.records import record, save
 from .._store.writing import write_whole
 from .._types import Name
@@ -43,7 +43,7 @@ class Comparison:
     Attributes
     ----------
     statistic : float
-        The log Bayes factor for a difference. After a lookahead, that of its first step.
+        The log Bayes factor of all the evidence for a difference; see docs/model.md.
     pvalue, log_pvalue : float
         The p-value, which is never 0, and its natural logarithm, which cannot underflow.
     method : str
@@ -202,10 +202,13 @@ class Comparison:
         return Details(distances, self._by_column, self.importance)
 
     def _scene(self) -> Scene:
-        verdict = f"{verdict_text(self._verdict)} ({pvalue_text(self._verdict)})"
-        regions = self._explanation.regions
+        study = self.posterior._study
         return replace(
-            self.posterior._scene(), differs=self.differs, verdict=verdict, regions=regions
+            self.posterior._scene(),
+            differs=self._verdict.explains,
+            verdict=title_text(self._verdict, self.size if study.design.comparable else None),
+            regions=self._explanation.regions,
+            mass=None if study.design.is_plain else study.weights,
         )
 
     def __repr__(self) -> str:

@@ -11,7 +11,6 @@ from .._types import Array, Floats, Name
 from .axes import Axis, LevelAxis, bin_inside, check_complete
 from .layout import BRIEF_ROWS, Binning, Proposal
 from .measures import Ranker
-from .ranked import RankAxis
 from .recipes import Cuts, Pooled, Recipe
 from .spaces import Categories, ColumnSpace, Interval, Ordinal
 from .stated_axis import build_axis
@@ -135,15 +134,7 @@ def _axis(
     if space is not None:
         _check_stated_range(name, column.take(~column.missing()), space)
     axis = ranker.axis(name, column, has_missing, space is not None)
-    return axis, axis.ranks.counts, _places(axis)
-
-
-def _places(axis: RankAxis) -> Floats:
-    places = axis.ranks.lowest
-    if places.dtype == np.float64:
-        return places
-    places = places.astype(np.int64) if places.dtype.kind in "Mm" else places
-    return np.asarray(places.astype(object) - int(places[len(places) // 2]), np.float64)
+    return axis, axis.ranks.counts, axis.ranks.places()
 
 
 def _level_axis(

@@ -32,6 +32,14 @@ class Ranks:
     highest: Array
     counts: Floats
 
+    def places(self) -> Floats:
+        """The bins on a line. Huge whole numbers are first brought near 0, where floats are fine."""
+        places = self.lowest
+        if places.dtype == np.float64:
+            return places
+        places = places.astype(np.int64) if places.dtype.kind in "Mm" else places
+        return np.asarray(places.astype(object) - int(places[len(places) // 2]), np.float64)
+
     def round_edges(self) -> Array:
         """The plainest value that parts each bin from the one before, so that rules are short."""
         below, above = self.highest[:-1], self.lowest[1:]

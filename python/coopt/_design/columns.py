@@ -110,9 +110,9 @@ class Columns:
     def clipped(self, column: int) -> Floats:
         """A column's codes as its own values in standard units, with far ones drawn in."""
         axis, span = self.axes[column], self.span(column)
-        if not isinstance(axis, RankAxis) or axis.ranks.lowest.dtype == object:
+        if not isinstance(axis, RankAxis):
             return self.scores[span]
-        values, counts = axis.ranks.lowest.astype(np.float64), self.pooled[span][:-1]
+        values, counts = axis.ranks.places(), self.pooled[span][:-1]
         low, high = values[
             np.searchsorted(self.ranks[span][:-1], [0.02, 0.98]).clip(0, len(values) - 1)
         ]

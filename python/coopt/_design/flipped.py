@@ -4,6 +4,8 @@ A row contributes its label's residual times its feature's residual, both given 
 sum has mean 0 if either fit is right, as in Shah and Peters's generalised covariance measure.
 """
 
+import math
+
 import numpy as np
 
 from .._lazy import lazy
@@ -16,6 +18,8 @@ from .propensity import Basis
 from .study import Study
 
 RIDGE = 1e-6
+# Set by simulation, so that small samples with uneven weights hold the level.
+UNSEEN = 1.5
 
 
 class Flipped:
@@ -113,6 +117,17 @@ def _orthogonal(residuals: Floats, variances: Floats, repeats: Floats, basis: Ba
     return residuals - variances * fitted
 
 
+def _unseen_share(residuals: Floats, repeats: Floats, weights: Floats) -> float:
+    """The share of the variance that unseen heavy rows may add. A sample that lacks them by chance is
+    both off centre and seems precise, which no flip of signs can mimic."""
+
+    def heaviness(squares: Floats) -> float:
+        return float(repeats @ squares**2 / (repeats @ squares) ** 2)
+
+    even = residuals / weights.clip(1e-300)
+    return UNSEEN * math.sqrt(max(heaviness(residuals**2) - heaviness(even**2), 0.0))
+
+
 def flipped_layers(
     study: Study, cases: Cases, whole: Array | None, random: np.random.Generator
 ) -> tuple[list[Flipped], float]:
@@ -142,7 +157,7 @@ def flipped_layers(
         ).reshape(-1, samples)
         propensity = (table / table.sum(axis=1, keepdims=True))[block]
     dealt, unit, counts = _dealt(cases, whole, random)
-    layers, rows = [], cases.rows[dealt]
+    layers, rows, doubt = [], cases.rows[dealt], 0.0
     for sample in np.argsort(cases.sample_rank)[: 1 if samples == 2 else None]:
         own = propensity[:, sample]
         residuals, variances = (
@@ -153,4 +168,6 @@ def flipped_layers(
             residuals = _orthogonal(residuals, variances, repeats, basis)
         entries = Entries.of(rows, unit, counts * residuals[rows], int(unit.max()) + 1)
         layers.append(Flipped(entries, residuals**2, variances, basis))
-    return layers, kept
+        if "sampling_weights" in design.facts:
+            doubt = max(doubt, _unseen_share(residuals, repeats, design.own_mass))
+    return layers, kept / (1 + doubt)

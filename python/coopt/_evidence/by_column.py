@@ -1,5 +1,6 @@
 """A p-value for each column alone, adjusted over all of them by Westfall and Young's maximum."""
 
+from .flipping import Flipping
 import math
 from typing import NamedTuple
 
@@ -103,7 +104,7 @@ def adjusted_pvalues(study: Study, n_resamples: int) -> Floats:
         lambda chunk: [_features(study, units, chunk) for units in layers], chunks, threads
     )
 
-    def statistics(contrasts: Array) -> Array:
+    def statistics(contrasts: Array, features: list[list[_Features]]) -> Array:
         def of(own: list[_Features]) -> Array:
             return np.asarray(
                 np.max([_statistics(f, contrasts, scheme.plane_weights) for f in own], axis=0)
@@ -111,14 +112,19 @@ def adjusted_pvalues(study: Study, n_resamples: int) -> Floats:
 
         return np.concatenate(each(of, features, threads))
 
-    own, reached = statistics(observed)[:, 0], np.zeros(study.compared)
+    reached = np.zeros(study.compared)
+    if isinstance(scheme, Flipping):
+        # Each feature becomes its own observed score, as if there were one unit.
+        summed = [[f._replace(values=scheme.unskewed(f.values)) for f in own] for own in features]
+        own = statistics(np.ones((1, 1, 1), np.float32), summed)[:, 0]
+    else:
+        own = statistics(observed, features)[:, 0]
     widest = max(len(observed), *(len(f.values) for chunk in features for f in chunk))
     step = BATCH * max(int(SCORES_AT_ONCE / widest / observed.shape[1] / BATCH), 1)
     with serial_blas(), study.fitted.runner().bar("Testing columns") as report:
         for start in range(0, count, step):
-            highest = statistics(scheme.draw(range(start, min(start + step, count)), INLINE)).max(
-                axis=0
-            )
+            drawn = scheme.draw(range(start, min(start + step, count)), INLINE)
+            highest = statistics(drawn, features).max(axis=0)
             reached += len(highest) - np.searchsorted(
                 np.sort(highest), own - TIE * (1 + np.abs(own))
             )

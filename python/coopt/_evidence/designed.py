@@ -1,5 +1,6 @@
 """The statistic of a study with a design: the families of features, on its units."""
 
+from .flipping import Flipping
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -103,7 +104,11 @@ class DesignStatistic:
         freedom = layers[0].freedom + PRIOR_FREEDOM if layers[0].rows_each else math.inf
         self.layers = [_scores(study, own, Noise(scheme.plane_weights, freedom)) for own in layers]
         self.contrast_bytes = scheme.observed.nbytes
-        self.observed = float(self._logs(scheme.observed.astype(np.float64), 1)[0])
+        if isinstance(scheme, Flipping):
+            each_layer = [own.log_of_terms(scheme.unskewed) for own in self.layers]
+            self.observed = float(log_mean(np.array(each_layer)))
+        else:
+            self.observed = float(self._logs(scheme.observed.astype(np.float64), 1)[0])
         self.tie = TIE * (1 + min(abs(self.observed), 50))
 
     def _logs(self, contrasts: Array, threads: int) -> Floats:

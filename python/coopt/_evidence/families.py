@@ -83,10 +83,15 @@ class Dense:
         rotation = rotation if basis is None else basis @ rotation
         return cls(name, features, rotation.T, np.outer(DENSE_STRENGTHS, values[kept] / length))
 
-    def logs(self, scores: Array, noise: Noise) -> Array:
+    def standard(self, scores: Array) -> Array:
         """`scores` are by feature, plane and resample."""
         own = scores[self.features]
-        squares = np.square(self.rotation.astype(own.dtype) @ own.reshape(len(own), -1))
+        turned = self.rotation.astype(own.dtype) @ own.reshape(len(own), -1)
+        return np.asarray(turned.reshape(-1, *own.shape[1:]))
+
+    def logs(self, own: Array, noise: Noise) -> Array:
+        """From standard scores."""
+        squares = np.square(own).reshape(len(own), -1)
         explained = (self.variances / (1 + self.variances)).astype(own.dtype) @ squares
         cost = np.log1p(self.variances).sum(axis=1, keepdims=True) / 2
         return log_mean(noise.over_planes(explained.reshape(-1, *own.shape[1:]), cost))
@@ -104,9 +109,11 @@ class Sparse:
     scales: Floats
     prior: Floats
 
-    def logs(self, scores: Array, noise: Noise) -> Array:
-        own = scores[self.features]
-        squares = np.square(own * self.scales.astype(own.dtype)[:, None, None])
+    def standard(self, scores: Array) -> Array:
+        return np.asarray(scores[self.features] * self.scales.astype(scores.dtype)[:, None, None])
+
+    def logs(self, own: Array, noise: Noise) -> Array:
+        squares = np.square(own)
         log_prior = np.log(self.prior * len(self.prior)).astype(own.dtype)[:, None]
         each = [
             log_mean(

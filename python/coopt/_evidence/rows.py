@@ -37,6 +37,7 @@ WEIGHTS = {
 # Smooth features are 0 outside this many distinct rows, and fewer of a wide table.
 MOST_ROWS = 20_000
 MOST_VALUES = 1e7
+AMPLE_ROWS = 12
 # Resamples are scored in single precision.
 TIE = 2e-4
 CONTRAST_BYTES = 6e7
@@ -113,7 +114,9 @@ class RowStatistic:
     def _contrasts(self, counts: Array) -> Array:
         shares = self.shares[:, None]
         counts -= (self.pooled[:, None, None] * shares).astype(counts.dtype)
-        counts /= np.sqrt(shares * (1 - shares)).astype(counts.dtype)
+        # Second-order terms overstate a handful of rows among very many, and would drown the trees.
+        ample = np.maximum(shares * self.pooled.sum() / AMPLE_ROWS, 4 * len(self.sizes) * shares)
+        counts *= (ample.clip(max=1) / np.sqrt(shares * (1 - shares))).astype(counts.dtype)
         return counts
 
     def _rare_logs(self, counts: Array) -> Floats:

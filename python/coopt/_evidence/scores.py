@@ -82,7 +82,7 @@ class Scores:
             for start in range(0, count, step):
                 own = contrasts[..., start : start + step].reshape(units, -1)
                 scores = (values @ own).reshape(len(values), planes, -1)
-                logs.append([family.logs(scores, self.noise) for family in block.families])
+                logs.append([family.logs(family.standard(scores), self.noise) for family in block.families])
             return np.concatenate(logs, axis=1)
 
         is_brief = contrasts.size < 50_000
@@ -95,6 +95,15 @@ class Scores:
             return np.zeros(contrasts.shape[-1])
         weighted = self.each_family(contrasts, threads) + self.log_weights[:, None]
         return np.asarray(log_mean(weighted) + math.log(len(weighted)))
+
+    def log_of_terms(self, observed: Callable[[Array], Array]) -> float:
+        """Of one plane, where `observed` makes each standard score from its terms, one a unit."""
+        logs = [
+            family.logs(observed(family.standard(block.values.T[:, None].astype(np.float64))), self.noise)
+            for block in self.blocks
+            for family in block.families
+        ]
+        return float(np.logaddexp.reduce(np.concatenate(logs) + self.log_weights)) if logs else 0.0
 
     def log_moment(self, power: float) -> float:
         """A ceiling on the mean of one plane's Bayes factor to this power, when labels are drawn

@@ -31,6 +31,8 @@ class Verdict:
     exact: bool = True
     # Why the design allows no test, if so.
     doubt: str = ""
+    # The options of the call that bear on the answer, as Python.
+    options: tuple[str, ...] = ()
 
     @property
     def differs(self) -> bool:

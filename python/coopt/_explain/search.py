@@ -409,4 +409,4 @@ class Search:
             for place in places:
                 scores[place] += trust * found.candidate.gain / len(places)  # type: ignore[assignment]
         total = sum(scores.values())
-        return {place: score / total for place, score in scores.items()}
+        return {place: score / total for place, score in scores.items() if score > 0}

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._show.summary import RegionSummary, Scene
+from .._explain.answers import RegionSummary
+from .._show.summary import Scene
 from .._show.words import held_text
 from .._text import percent
 from .canvas import CHARACTER, SMALL, points, shorten
@@ -40,7 +41,7 @@ def draw_boxes(
     lines, dashed = [], False
     # Numbers and filled boxes so far, in shares of the axes.
     taken: list[Bbox] = []
-    for number, region in enumerate(regions, 1):
+    for number, region in enumerate(regions, scene.numbered_from):
         hidden = region.box.keys() - set(columns)
         drawn = len(hidden) < len(region.box)
         remark = "" if drawn else " (on other columns, not drawn)"
@@ -90,8 +91,8 @@ def draw_boxes(
 
 
 def _share(scene: Scene, region: RegionSummary, look: Look) -> str:
-    rows = sum(scene.sizes[sample] for sample in look.samples)
-    return percent(region.counts[list(look.samples)].sum() / rows)
+    own = list(look.samples)
+    return percent(float(np.average(region.shares[own], weights=np.array(scene.sizes)[own])))
 
 
 def _free_place(ax: Axes, box: Bbox, taken: list[Bbox], characters: int) -> Bbox:

@@ -51,7 +51,10 @@ def draw_distances(draws: Draws, ax: Axes | None) -> Axes:
     ax.set_ylabel("share of posterior draws", fontsize=SMALL + 1)
     label = f"{NAMES[draws.metric]} (0 to 2)\n{shorten(first, 20)} against {shorten(second, 20)}"
     ax.set_xlabel(label, fontsize=SMALL + 1, **LITERAL)
-    title(ax, f"Mean {_figure(mean)}, 95% interval {_figure(low)} to {_figure(high)}")
+    title(
+        ax,
+        f"Between the tree's leaves: mean {_figure(mean)}, and 95% of draws from {_figure(low)} to {_figure(high)}",
+    )
     return ax
 
 

@@ -20,7 +20,8 @@ SLATE = "#55606B"
 def draw_importance(scene: Scene, ax: Axes | None, most: int = MOST_BARS) -> Axes:
     ranked = list(scene.importance.items())
     most += len(ranked) == most + 1
-    labels = [shorten(column_label(name), 26) for name, _ in ranked[:most]]
+    known = {axis.name: axis.label for axis in scene.layout.axes}
+    labels = [shorten(known.get(name) or column_label(name), 26) for name, _ in ranked[:most]]
     shares = [share for _, share in ranked[:most]]
     colours = [SLATE if scene.differs else GREY] * len(shares)
     if rest := ranked[most:]:

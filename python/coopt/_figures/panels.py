@@ -54,8 +54,7 @@ def _shares(
     shares = []
     for look in looks:
         own = np.isin(rows.labels, look.samples)
-        weights = None if rows.weights is None else rows.weights[own].astype(np.float64)
-        counts = np.histogram2d(x[own], y[own], edges, weights=weights)[0]
+        counts = np.histogram2d(x[own], y[own], edges, weights=scene.weights[own])[0]
         shares.append(counts.T / counts.sum())
     return edges, shares
 

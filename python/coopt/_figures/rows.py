@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._binning.halved import HalvedAxis
-from .._binning.layout import Binned
 from .._show.summary import Scene
 from .._types import Array
 from .canvas import SMALL, legend, share_axis
@@ -28,13 +27,12 @@ def row_looks(scene: Scene) -> list[Look]:
     return [Look("data", (0,), INK, "o")] if scene.alone else looks_of(scene)
 
 
-def _chosen(rows: Binned, look: Look, most: int, rng: np.random.Generator) -> Array:
+def _chosen(scene: Scene, look: Look, most: int, rng: np.random.Generator) -> Array:
     """At most `most` of a look's rows, each as often as its weight says."""
-    own = np.flatnonzero(np.isin(rows.labels, look.samples))
-    weights = np.ones(len(own), np.int64) if rows.weights is None else rows.weights[own]
-    below = np.cumsum(weights, dtype=np.int64)
-    picks = rng.choice(int(below[-1]), min(most, int(below[-1])), replace=False)
-    return own[np.searchsorted(below, picks, "right")]
+    own = np.flatnonzero(np.isin(scene.rows.labels, look.samples))
+    below, rows = np.cumsum(scene.weights[own]), sum(scene.sizes[n] for n in look.samples)
+    picks = rng.choice(rows, min(most, rows), replace=False)
+    return own[np.searchsorted(below, (picks + 0.5) * (below[-1] / rows))]
 
 
 def scatter(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> list[str]:
@@ -45,7 +43,7 @@ def scatter(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> 
     rows, looks, rng = scene.rows, row_looks(scene), np.random.default_rng(0)
     total = sum(scene.sizes)
     most = total if total <= MOST_POINTS else MOST_POINTS // len(looks)
-    parts = [_chosen(rows, look, most, rng) for look in looks]
+    parts = [_chosen(scene, look, most, rng) for look in looks]
     chosen, owner = np.concatenate(parts), np.repeat(range(len(looks)), list(map(len, parts)))
     # Shuffled, so that no sample covers another, but with the grey crowd at the back.
     coloured = np.array([look.colour != GREY for look in looks])[owner]
@@ -71,6 +69,8 @@ def scatter(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> 
     remarks = []
     if len(chosen) < total:
         remarks.append(f"Points: {len(chosen):,} of {total:,} rows, at most {most:,} of a colour.")
+    if scene.mass is not None:
+        remarks.append("Rows are drawn as often as the design weighs them.")
     if any(isinstance(ruler.axis, HalvedAxis) for ruler in rulers):
         remarks.append("Points lie at random within the model's finest cells.")
     return remarks
@@ -84,8 +84,8 @@ def histogram(ax: Axes, scene: Scene, column: int, ruler: Ruler, only: Look | No
     handles: list[Artist] = []
     for number, look in enumerate(looks):
         own = np.isin(rows.labels, look.samples)
-        weights = np.ones(own.sum()) if rows.weights is None else rows.weights[own].astype(float)
-        weights /= weights.sum()
+        weights = scene.weights[own]
+        weights /= weights.sum() or 1
         if isinstance(ruler, LineRuler):
             for edges in ruler.cells(wanted):
                 shares = np.histogram(x[own], edges, weights=weights)[0]

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # The room that a label such as -10,000 needs.
 LABEL_POINTS = 36
+# In days from 1970. Beyond these, matplotlib looks for ticks in years that Python lacks.
+CALENDAR = (-500_000, 1_000_000)
 
 
 def tick_line(ax: Axes, side: Side, scale: Scale, ends: tuple[float, float], dated: bool) -> None:
@@ -24,7 +26,10 @@ def tick_line(ax: Axes, side: Side, scale: Scale, ends: tuple[float, float], dat
     from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
     axis, (low, high) = getattr(ax, f"{side}axis"), ends
-    if dated:
+    if dated and not CALENDAR[0] < low <= high < CALENDAR[1]:
+        ticks = np.linspace(low, high, 6)[1:-1]
+        axis.set_major_formatter(lambda day, _: str(np.datetime64(round(day), "D")))
+    elif dated:
         dates = optional("matplotlib.dates", "plot")
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         ticks = locator.tick_values(dates.num2date(low), dates.num2date(high))

@@ -16,16 +16,20 @@ def numbered(items: Iterable[str]) -> str:
     return "<ol>" + "".join(element("li", item) for item in items) + "</ol>"
 
 
+class Drawing(str):
+    """A cell that the project drew, which holds no user's text and so is not escaped."""
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], monospace: bool = False) -> str:
     """A table whose first column is text, and whose others are figures."""
     first = "text-align:left" + (";white-space:pre;font-family:monospace" if monospace else "")
 
     def line(tag: str, cells: Sequence[str]) -> str:
         styles = [first] + ["text-align:right"] * (len(cells) - 1)
-        pairs = zip(styles, cells, strict=True)
-        return (
-            "<tr>" + "".join(f'<{tag} style="{s}">{escape(c)}</{tag}>' for s, c in pairs) + "</tr>"
+        pairs = zip(
+            styles, (c if isinstance(c, Drawing) else escape(c) for c in cells), strict=True
         )
+        return "<tr>" + "".join(f'<{tag} style="{s}">{c}</{tag}>' for s, c in pairs) + "</tr>"
 
     body = "".join(line("td", row) for row in rows)
     # The classes keep a notebook from reading dollar signs as mathematics.

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._binning.layout import Binned, Layout
 from .._evidence.verdict import Verdict
 from .._explain.answers import ColumnSummary, FindingSummary, RegionSummary, Sizes
@@ -91,6 +93,17 @@ class Scene:
     verdict: str
     regions: tuple[RegionSummary, ...]
     importance: dict[Name, float]
+    # What each row counts for, with its repeats, where a design weighs the rows.
+    mass: Floats | None = None
+    # The number of the first region.
+    numbered_from: int = 1
+
+    @property
+    def weights(self) -> Floats:
+        if self.mass is not None:
+            return self.mass
+        counts = self.rows.weights
+        return np.ones(len(self.rows)) if counts is None else counts.astype(np.float64)
 
     @property
     def alone(self) -> bool:

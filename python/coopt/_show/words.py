@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from .._evidence.verdict import Verdict
-from .._explain.answers import RegionSummary
+from .._explain.answers import RegionSummary, Size
 from .._text import counted, listing, percent
 from .findings import sentence_parts, shares_text, together
 from .summary import ModelSummary, Summary
@@ -77,6 +77,23 @@ def samples_text(labels: Sequence[str], sizes: Sequence[int]) -> str:
     return listing(f"{label} ({counted(size, 'row')})" for label, size in pairs)
 
 
+def bound_text(size: Size) -> str:
+    """Rounded down, so that it stays a bound."""
+    step = 10.0 ** (math.floor(math.log10(size.at_least)) - 1) if size.at_least else 1
+    return percent(math.floor(size.at_least / step) * step)
+
+
+def title_text(verdict: Verdict, size: Size | None) -> str:
+    if verdict.doubt:
+        return verdict_text(verdict)
+    text = f"{verdict_text(verdict)} ({pvalue_text(verdict)})"
+    if size is None or not (verdict.differs and size.estimate):
+        return text
+    return f"{text}; size {percent(size.estimate)}" + f", at least {bound_text(size)}" * (
+        size.at_least > 0
+    )
+
+
 def size_text(summary: Summary) -> str:
     size = summary.size.largest
     first, second = (summary.cast.labels[summary.cast.samples.index(name)] for name in size.pair)
@@ -87,9 +104,7 @@ def size_text(summary: Summary) -> str:
     if not size.estimate:
         return "too small or too thinly spread to measure with these rows"
     word = next(word for word, below in SIZES.items() if size.estimate < below)
-    # Rounded down, so that the bound stays one.
-    step = 10.0 ** (math.floor(math.log10(size.at_least)) - 1) if size.at_least else 1
-    bound = f"at least {percent(math.floor(size.at_least / step) * step)}, with 95% confidence"
+    bound = f"at least {bound_text(size)}, with 95% confidence"
     bound = bound if size.at_least else "its 95% lower bound is 0"
     farthest = ", the two farthest apart" if len(summary.cast.labels) > 2 else ""
     moved = f"about {percent(size.estimate)} of {first} would have to move to match {second}"
@@ -151,7 +166,7 @@ def model_text(summary: Summary) -> str:
             else f"; log Bayes factor {summary.verdict.test.statistic:.4g}"
         )
         return f"{counted(len(summary.columns), 'column')}, cells and smooth features{factor}"
-    factor = "log Bayes factor" if model.exact else "log Bayes factor of the first step"
+    factor = "log Bayes factor" if model.exact else "log Bayes factor, from the first step,"
     return (
         f"{counted(len(summary.columns), 'column')}, {model.prior} prior, {depth_text(model)}; "
         f"{factor} {summary.verdict.test.statistic:.4g}"

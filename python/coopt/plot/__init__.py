@@ -3,8 +3,19 @@
 Each function takes a result and an optional `ax`, returns its axes, and changes no global state.
 """
 
+from ._findings import by_column, finding
 from ._model import density, distances, importance, misfit, tree
 from ._overview import overview
 from ._regions import regions
 
-__all__ = ["density", "distances", "importance", "misfit", "overview", "regions", "tree"]
+__all__ = [
+    "by_column",
+    "density",
+    "distances",
+    "finding",
+    "importance",
+    "misfit",
+    "overview",
+    "regions",
+    "tree",
+]

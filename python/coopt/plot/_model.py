@@ -49,7 +49,9 @@ def distances(
     metric: Metric = "l1",
     pair: tuple[Any, Any] | None = None,
 ) -> Axes:
-    """Draws the posterior of the distance between two samples, with its mean and 95% interval.
+    """Draws the tree's posterior of the distance between two samples.
+
+    The tree sees only its leaves, so this runs low. For how much samples differ, see ``size``.
 
     Parameters
     ----------

@@ -1,0 +1,66 @@
+"""One finding as a picture: its subjects, or its columns."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._explain.answers import FindingSummary
+from .._show.summary import Scene
+from .._types import Floats
+from .canvas import LITERAL, SMALL, canvas, share_axis, shorten, title
+from .choices import one_detector
+from .colours import GREY, colour_of, looks
+from .regions import draw_regions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FINDING_SIZE = (6.0, 3.6)
+# What each subject's share is of, by the kind of finding.
+SHARE_OF = {
+    "region": "in the region",
+    "shift": "above the pooled median of\n{}",
+    "spread": "outside the pooled quartiles of\n{}",
+}
+MOST_JOINED = 300
+
+
+def _draw_subjects(ax: Axes, scene: Scene, finding: FindingSummary, shares: Floats) -> None:
+    chosen, places = looks(scene.labels, finding.more), np.arange(len(scene.labels))
+    offsets = np.random.default_rng(0).permutation(np.linspace(-0.14, 0.14, len(shares)))
+    held = np.isfinite(shares)
+    for subject in np.flatnonzero(held.sum(axis=1) > 1)[:MOST_JOINED]:
+        own = held[subject]
+        ax.plot(places[own] + offsets[subject], shares[subject, own], color=GREY, lw=0.8, zorder=1)
+    subjects, samples = np.nonzero(held)
+    colours = [colour_of(sample, chosen) for sample in samples]
+    size = float(np.clip(200 / np.sqrt(len(samples)), 6, 34))
+    ax.scatter(samples + offsets[subjects], shares[held], size, colours, lw=0, clip_on=False)
+    slant = {"rotation": 40, "ha": "right"} if len(places) > 4 else {}
+    ax.set_xticks(places, [shorten(label, 22) for label in scene.labels], **LITERAL, **slant)
+    ax.set(xlim=(-0.5, len(places) - 0.5), ylim=(0, min(1.08 * shares[held].max(), 1) or 1))
+    share_axis(ax.yaxis)
+    what = SHARE_OF[finding.kind].format(shorten(scene.layout.axes[finding.places[0]].label, 24))
+    ax.set_ylabel(f"each subject's share\n{what}", fontsize=SMALL + 1, **LITERAL)
+
+
+def draw_finding(
+    scene: Scene, finding: FindingSummary, number: int, text: str, ax: Axes | None
+) -> Axes:
+    ax = canvas(ax, FINDING_SIZE)
+    shares = finding.by_subject
+    # With a row for each subject, every share is 0 or 1.
+    if shares is not None and sum(scene.sizes) >= 3 * np.isfinite(shares).sum():
+        _draw_subjects(ax, scene, finding, shares)
+        title(ax, text)
+        return ax
+    names = [scene.layout.axes[place].name for place in finding.places]
+    others = [name for name in names[1:] if not one_detector(names[0], name)]
+    shown = names[:1] + (others[:1] if finding.kind in ("region", "dependence") else [])
+    regions = () if finding.region is None else (finding.region,)
+    draw_regions(replace(scene, regions=regions, numbered_from=number), ax, shown, key=False)
+    title(ax, text)
+    return ax
