@@ -61,7 +61,7 @@ def test_a_missing_extra_is_named(run, monkeypatch, argv, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     status, _, err = run(*argv)
     assert status == 1
-    assert f"pip install 'coopt[{extra}]'" in err
+    assert f"pip install '.[{extra}]'" in err
 
 
 @pytest.mark.parametrize("argv", [BOTH, ("compare", "trial.csv", "--by", "ARM")])

@@ -70,5 +70,5 @@ def optional(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"This needs {module.split('.')[0]}, which comes with the extra coopt[{extra}]. "
-            f"Install it with: pip install 'coopt[{extra}]'"
+            f"In a clone of coopt, install it with: pip install '.[{extra}]'"
         ) from error

@@ -9,7 +9,7 @@ use crate::{Control, Result};
 /// A rule holds at most this share of the rows, or it would be "none of the faults".
 const MOST_HELD: f64 = 0.55;
 /// Each further condition must multiply a rule's net gain by this.
-const BREVITY: f64 = 1.6;
+const BREVITY: f64 = 1.3;
 const MOST_CONDITIONS: usize = 4;
 const MOST_MOVES: usize = 6;
 /// The pairs of columns are screened in this many cells a side, the last for missing values.

@@ -68,7 +68,8 @@ class Size:
     Attributes
     ----------
     estimate : float
-        From 0 to 1. It is judged on rows that were not used to learn it, so it errs low.
+        From 0 to 1. It is judged on rows that were not used to learn it, and is at least the gap
+        that any reported region shows.
     at_least : float
         A one-sided 95% confidence bound. No upper bound holds for all distributions.
     pair : tuple

@@ -114,7 +114,9 @@ def size_text(summary: Summary) -> str:
 def columns_text(summary: Summary) -> str:
     labels = {axis.name: axis.label for axis in summary.cast.layout.axes}
     ranked = [(labels[name], share) for name, share in summary.importance.items() if share > 0]
-    leading = [(label, share) for label, share in ranked if share >= 0.02] or ranked
+    alone = (own.places[0] for own in summary.findings if len(own.places) == 1)
+    named = {summary.cast.layout.axes[place].label for place in alone}
+    leading = [own for own in ranked if own[1] >= 0.02 or own[0] in named] or ranked
     shares = listing(f"{label} {percent(share)}" for label, share in leading) * bool(
         summary.findings
     )
