@@ -3,6 +3,7 @@
 GAMETES is the folder of scikit-rebate's data, if you have it.
 """
 
+import importlib.util
 import os
 from collections import Counter
 from functools import cache, partial
@@ -50,7 +51,7 @@ def size_run(name, rows, run):
     x, y = (own.rvs(rows, random_state=rng) for own in SIZES[name])
     noisy = (np.hstack([own, rng.normal(size=(rows, 10))]) for own in (x, y))
     sizes = (compare(*own, rng=run, n_resamples=32).size.estimate for own in ((x, y), noisy))
-    return *sizes, boosted_size(x, y)
+    return *sizes, boosted_size(x, y) if importlib.util.find_spec("lightgbm") else np.nan
 
 
 def sizes(quick):

@@ -21,6 +21,7 @@ from measure import (
     run_sections,
     timed,
 )
+from peers import boosted_size
 from scenarios import case_control, mixture, normal
 from threadpoolctl import threadpool_limits
 
@@ -160,6 +161,21 @@ def against_mmdagg(quick):
         row(columns, f"{rows:,} + {rows:,}", duration(ours), *cells)
 
 
+def against_boosting(quick):
+    """From the call to the printed result, beside LightGBM in three folds."""
+    if not importlib.util.find_spec("lightgbm"):
+        return
+    header("rows a sample", "columns", "shift", "coopt", "LightGBM", "ratio")
+    cases = [(1000, 5, 0.2), (20_000, 8, 0.1), (20_000, 30, 0.05), (20_000, 30, 0)]
+    cases += [(500_000, 10, 0.05), (500_000, 10, 0), (2000, 384, 0.06)]
+    for rows, columns, shift in cases[: 1 if quick else None]:
+        x, y = np.random.default_rng(5).standard_normal((2, rows, columns))
+        y += shift
+        ours = best_time(lambda x=x, y=y: str(coopt.compare(x, y, rng=0, threads=2)), 1)
+        theirs = best_time(lambda x=x, y=y: boosted_size(x, y, threads=2), 1)
+        row(f"{rows:,}", columns, shift, duration(ours), duration(theirs), f"{theirs / ours:.1f}x")
+
+
 def scaling(quick):
     scale = 100 if quick else 1
     header("job", "1 thread", "2 threads", "ratio")
@@ -238,5 +254,13 @@ def interrupts(quick):
 
 
 if __name__ == "__main__":
-    sections = (against_mrs, beyond_mrs, against_mmdagg, scaling, edge_cost, interrupts)
+    sections = (
+        against_mrs,
+        beyond_mrs,
+        against_mmdagg,
+        against_boosting,
+        scaling,
+        edge_cost,
+        interrupts,
+    )
     run_sections(__doc__, {section.__name__: section for section in sections})

@@ -9,6 +9,7 @@
 //! - `permutation`: the statistic under shuffled labels;
 //! - `explain`: rules and sums of trees that tell the samples apart.
 
+mod cgroup;
 mod control;
 mod error;
 pub mod explain;

@@ -47,9 +47,7 @@ pub fn available_memory() -> u64 {
         0 => 1 << 40,
         known => known,
     };
-    if let Some(container) = system.cgroup_limits() {
-        bytes = bytes.min(container.total_memory.saturating_sub(container.rss));
-    }
+    bytes = bytes.min(crate::cgroup::room().unwrap_or(u64::MAX));
     // A cap on address space shows only when it is hit. Untouched pages cost nothing.
     while bytes > 1 << 20 && !can_reserve(bytes) {
         bytes -= bytes / 8;

@@ -316,3 +316,13 @@ def log_label_factor(grids, components, data, sizes):
             for weight, *rest in components
         ]
     )
+
+
+def table_gain(inside, second):
+    """The log likelihood ratio of a table of two by two, from two lists of booleans."""
+    rows, pairs = len(inside), list(zip(inside, second, strict=True))
+    return sum(
+        count * math.log(count * rows / inside.count(a) / second.count(b))
+        for a, b in set(pairs)
+        if (count := pairs.count((a, b)))
+    )

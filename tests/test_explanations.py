@@ -81,7 +81,8 @@ def test_the_penguins_as_loaded(penguins):
 def test_the_breast_cancer_table_turns_to_lookahead_and_says_so():
     result = coopt.compare(load_breast_cancer(as_frame=True).frame, by="target", rng=0)
     assert result.log_pvalue < -150
-    assert next(iter(result.importance)).startswith(("worst", "mean concave"))
+    assert result.findings()[0].columns[0].startswith(("worst", "mean concave"))
+    assert len(result.findings()) < 10
     assert (result.posterior.exact, "Approximate" in str(result)) == (False, True)
 
 

@@ -53,12 +53,25 @@ def test_the_page_holds_the_result_and_needs_nothing_else(result, html):
     assert not page.tags & {"script", "link"}
 
 
+def test_the_page_leads_with_findings_ends_with_the_model_and_says_how_to_repeat_it(result, html):
+    text = Page(html).text
+    order = ["Size", result.findings()[0].text.split(":")[0], "p (adjusted)", "P(couple)", "rng=0"]
+    assert sorted(order, key=text.index) == order
+
+
+def test_dates_at_the_end_of_the_calendar_are_drawn():
+    days = np.array(["2020-01-01"] * 30 + ["9999-12-31"] * 30, "datetime64[s]") + np.arange(60)
+    assert "9999-12-31" in coopt.compare(days[:35], days[35:], rng=0).to_html()
+
+
 def test_names_stay_text_in_the_page_its_figures_and_notebooks(result, html):
     for markup in (html, result._repr_html_(), result.posterior.hmap()._repr_html_()):
         assert not Page(markup).tags & {"b", "i"}
         assert "<i>a</i>" in Page(markup).text
-    figure = ElementTree.fromstring(base64.b64decode(Page(html).sources[0].split(",")[1]))
-    assert set(NAMES) < set(figure.itertext())
+    figures = (
+        ElementTree.fromstring(base64.b64decode(own.split(",")[1])) for own in Page(html).sources
+    )
+    assert any(set(NAMES) < set(figure.itertext()) for figure in figures)
 
 
 def test_the_file_is_the_same_page_in_any_style(result, html, tmp_path):
@@ -72,7 +85,7 @@ def test_a_page_of_no_difference_marks_nothing_and_needs_no_pyplot():
     code = (
         "import sys, coopt\n"
         "page = coopt.compare(range(30), range(30), rng=0).to_html()\n"
-        "assert 'No difference was found' in page and '<table' not in page\n"
+        "assert 'No difference was found' in page and 'Findings' not in page and 'Regions' not in page\n"
         "assert 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -85,8 +85,9 @@ def test_a_bad_scale_is_explained(samples, scale, message):
         drawn(plot.regions, compare(*samples), scale=scale)
 
 
-@pytest.mark.parametrize("columns", [None, "PE-A"])
-def test_each_sample_has_a_panel_with_the_gates_and_its_share(tubes, columns):
+@pytest.mark.parametrize("alone", [False, True])
+def test_each_sample_has_a_panel_with_the_gates_and_its_share(tubes, alone):
+    columns = tubes.regions()[0].columns[0] if alone else None
     ax = drawn(plot.regions, tubes, columns=columns, density=True)
     ax.figure.draw_without_rendering()
     first, second = panels = ax.child_axes[:2]

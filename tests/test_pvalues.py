@@ -43,7 +43,9 @@ def test_vector_lanes_give_the_reference_statistics_uniformly(labels, seed):
 @both_priors
 def test_the_pvalue_approaches_the_enumerated_one_with_ties_counted(prior, rng):
     rows, labels = np.sort(rng.random(8)), (0, 0, 0, 1, 0, 1, 1, 1)
-    each = (coopt.compare(rows, by=o, prior=prior, n_resamples=1, rng=0) for o in relabellings(labels))
+    each = (
+        coopt.compare(rows, by=o, prior=prior, n_resamples=1, rng=0) for o in relabellings(labels)
+    )
     all_ = np.array([result.statistic for result in each])
     result = coopt.compare(rows, by=labels, prior=prior, n_resamples=9999, stop_early=False, rng=0)
     assert (result.method, result.n_resamples) == ("resampling", 9999)

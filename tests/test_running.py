@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import coopt
+from coopt._run import Runner
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses signals, fork and /proc")
 PRELUDE = "import os, sys, numpy as np, coopt\nrng = np.random.default_rng(0)\n"
@@ -164,3 +165,11 @@ def test_the_baseline_instruction_set_passes_the_reference_tests_too():
         sys.exit(pytest.main([*files, "-q", "-n0", "-k", wanted]))
     """
     assert " passed" in run(code, COOPT_SIMD="baseline", COOPT_EXAMPLES="40").stdout
+
+
+def test_the_default_threads_heed_the_limit_that_joblib_sets(monkeypatch):
+    monkeypatch.delenv("RAYON_NUM_THREADS", raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert Runner().workers == 1
+    monkeypatch.setenv("RAYON_NUM_THREADS", "3")
+    assert Runner().workers == 3

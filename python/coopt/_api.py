@@ -247,7 +247,8 @@ def fit(
     rng : int or numpy Generator
         Picks the rows that cuts are taken from, for a large Dask frame. Nothing else is random.
     threads : int, optional
-        By default ``RAYON_NUM_THREADS``, or else all cores.
+        By default ``RAYON_NUM_THREADS``, or else the cores that the process may use, and at most
+        ``OMP_NUM_THREADS``.
     progress : bool, optional
         By default, a bar appears after two seconds in a terminal or notebook.
     executor : concurrent.futures.Executor, optional

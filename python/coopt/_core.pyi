@@ -16,6 +16,7 @@ __all__ = [
     "Shuffles",
     "__version__",
     "available_memory",
+    "available_threads",
     "bin_by_edges",
     "bin_by_halving",
     "hashes",
@@ -76,6 +77,7 @@ __version__: str
 LANES: int
 
 def available_memory() -> int: ...
+def available_threads() -> int: ...
 def instruction_set() -> str: ...
 def bin_by_halving(
     values: _Floats, span: tuple[float, float], levels: int, out: NDArray[Any], run: _Run
@@ -107,7 +109,7 @@ class Cases:
         self, sides: object, prices: _Floats, *, rows: int, wanted: int, run: _Run
     ) -> list[_Conditions]: ...
     def boost(
-        self, folds: Sequence[object], second: NDArray[np.bool_], weights: _Floats, run: _Run
+        self, folds: Sequence[object], second: NDArray[np.bool_], weights: _Floats, counts: _Floats, run: _Run
     ) -> list[NDArray[np.float32]]: ...
     def column_gaps(
         self, labels: NDArray[np.uint16], folds: NDArray[np.uint8], weights: _Floats, run: _Run

@@ -6,8 +6,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
+from . import _core
 from ._checks import one_of, whole_number
 
 
@@ -23,13 +25,19 @@ INLINE = Run(0)
 QUIET_SECONDS = 2.0
 
 
+@cache
+def _cores() -> int:
+    """Within a container's quota. Reading that takes a good part of a small fit's time."""
+    return _core.available_threads()
+
+
 def _default_threads() -> int:
-    wanted = os.environ.get("RAYON_NUM_THREADS", "")
-    if wanted.isdecimal() and int(wanted) > 0:
-        return int(wanted)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    # joblib limits its workers with the second.
+    own, shared = (os.environ.get(name, "") for name in ("RAYON_NUM_THREADS", "OMP_NUM_THREADS"))
+    if own.isdecimal() and int(own) > 0:
+        return int(own)
+    cores = min(_cores(), len(os.sched_getaffinity(0))) if sys.platform == "linux" else _cores()
+    return min(cores, int(shared)) if shared.isdecimal() and int(shared) > 0 else cores
 
 
 def _someone_is_watching() -> bool:

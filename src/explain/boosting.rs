@@ -24,10 +24,11 @@ pub struct Fold<'a> {
     pub start: &'a [f32],
 }
 
-/// Bins of about equal weight, in which a heavy value or level stands alone.
-fn coarse_bins(column: &Column, weights: &[f64], most: usize) -> Vec<u8> {
+/// Bins of about as many rows, in which a common value or level stands alone. They go by the rows'
+/// counts, since weights differ by side and would give away the labels of held-out rows.
+fn coarse_bins(column: &Column, counts: &[f64], most: usize) -> Vec<u8> {
     let mut by_code = vec![0.0; column.width()];
-    column.codes.iter().zip(weights).for_each(|(&code, w)| by_code[usize::from(code)] += w);
+    column.codes.iter().zip(counts).for_each(|(&code, w)| by_code[usize::from(code)] += w);
     let mut bins = vec![0; column.width()];
     if !column.ordered {
         let mut order: Vec<_> = (0..column.values).collect();
@@ -54,11 +55,11 @@ fn coarse_bins(column: &Column, weights: &[f64], most: usize) -> Vec<u8> {
 }
 
 impl Cases {
-    fn coarse(&self, weights: &[f64], rows: usize, control: &Control) -> Result<Vec<Coarse>> {
+    fn coarse(&self, counts: &[f64], rows: usize, control: &Control) -> Result<Vec<Coarse>> {
         let most = (rows / 24).clamp(8, 128).next_multiple_of(2);
         let mut columns = control.map_range(self.columns.len(), |(): &mut (), column| {
             let column = &self.columns[column];
-            let by_code = coarse_bins(column, weights, most);
+            let by_code = coarse_bins(column, counts, most);
             let bins = collected(column.codes.iter().map(|&code| by_code[usize::from(code)]))?;
             let cells = 0..usize::from(by_code[column.values]) + 1;
             Ok(Coarse { bins, cells, ordered: column.ordered })
@@ -77,16 +78,17 @@ impl Cases {
         folds: Vec<Fold>,
         second: &[bool],
         weights: &[f64],
+        counts: &[f64],
         control: &Control,
     ) -> Result<Vec<Vec<f32>>> {
         let sound = |fold: &Fold| {
             let mut rows = [fold.learn, fold.check, fold.score].into_iter().flatten();
             fold.start.len() == self.len && rows.all(|&row| (row as usize) < self.len)
         };
-        let lengths = [second.len(), weights.len()];
-        require(lengths == [self.len; 2] && folds.iter().all(sound), "folds of other rows")?;
+        let lengths = [second.len(), weights.len(), counts.len()];
+        require(lengths == [self.len; 3] && folds.iter().all(sound), "folds of other rows")?;
         let rows = folds.iter().map(|fold| fold.learn.len()).max().unwrap_or(0);
-        let columns = self.coarse(weights, rows, control)?;
+        let columns = self.coarse(counts, rows, control)?;
         let cells = columns.last().map_or(1, |own| own.cells.end);
         let grower = Grower {
             columns: &columns,

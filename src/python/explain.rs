@@ -145,6 +145,7 @@ impl Cases {
         folds: Vec<Fold<'_>>,
         second: Slice<'_, bool>,
         weights: Slice<'_, f64>,
+        counts: Slice<'_, f64>,
         run: Run,
     ) -> PyResult<Vec<Bound<'py, PyArray1<f32>>>> {
         let folds = folds.iter().map(|fold| explain::Fold {
@@ -153,8 +154,9 @@ impl Cases {
             score: &fold.score,
             start: &fold.start,
         });
-        let (folds, second, weights) = (folds.collect(), &*second, &*weights);
-        let scores = run.work(py, |control| self.0.boost(folds, second, weights, control))?;
+        let (folds, second, weights, counts) = (folds.collect(), &*second, &*weights, &*counts);
+        let scores =
+            run.work(py, |control| self.0.boost(folds, second, weights, counts, control))?;
         Ok(scores.into_iter().map(|own| own.into_pyarray(py)).collect())
     }
 

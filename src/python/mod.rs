@@ -48,6 +48,11 @@ mod core {
     }
 
     #[pyfunction]
+    fn available_threads() -> usize {
+        std::thread::available_parallelism().map_or(1, usize::from)
+    }
+
+    #[pyfunction]
     fn instruction_set() -> &'static str {
         crate::instruction_set()
     }

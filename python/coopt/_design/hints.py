@@ -81,7 +81,7 @@ def _copies(study: Study, samples: Samples) -> Iterator[str]:
     if not finest or rows < 20:
         return
     keys = study.rows.labels[:rows].astype(np.uint64)
-    for place in finest:
+    for place in range(study.compared) if study.compared <= MOST_COLUMNS else finest:
         keys = (keys ^ study.rows.bins[place][:rows]) * np.uint64(0x9E3779B97F4A7C15)
     if len(np.unique(keys)) > (1 - MANY_COPIES) * rows:
         return
@@ -94,7 +94,7 @@ def _copies(study: Study, samples: Samples) -> Iterator[str]:
         ).mean(axis=1) > 0.5
         sums = np.nan_to_num(values).T @ np.random.default_rng(0).random(len(values))
     if has_digits.any() or (len(values) > 2 and np.prod(ties[finest]) * rows < 1e-3):
-        repeats = np.unique(sums, return_counts=True)[1]
+        repeats = np.unique(keys ^ sums.view(np.uint64), return_counts=True)[1]
         copies = int((repeats[repeats < max(rows / 20, 3)] - 1).sum())
         if copies > MANY_COPIES * rows:
             yield (

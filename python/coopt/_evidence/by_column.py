@@ -1,6 +1,5 @@
 """A p-value for each column alone, adjusted over all of them by Westfall and Young's maximum."""
 
-from .flipping import Flipping
 import math
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from .._design.units import Units
 from .._run import INLINE
 from .._types import Array, Floats
 from .features import cells_of
+from .flipping import Flipping
 from .relabelling import BATCH
 from .schemes import units_of
 

@@ -1,6 +1,5 @@
 """The statistic of a study with a design: the families of features, on its units."""
 
-from .flipping import Flipping
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -16,6 +15,7 @@ from .._run import Run
 from .._types import Array, Floats
 from .cells import cell_blocks, has_shares
 from .families import Noise, log_mean
+from .flipping import Flipping
 from .relabelling import BATCH
 from .rows import CONTRAST_BYTES, TIE, WEIGHTS
 from .schemes import Resampled

@@ -41,7 +41,11 @@ class Flipping:
         rare, large terms is far out and seems precise. Flips cannot mimic that, so such a score is
         judged by the variance that it would have with those terms restored."""
         scores, squares = terms.sum(axis=-1, keepdims=True), np.square(terms)
-        skew = self.skewed * (squares * terms).sum(axis=-1, keepdims=True) / (squares.sum(axis=-1, keepdims=True) + 1e-12)
+        skew = (
+            self.skewed
+            * (squares * terms).sum(axis=-1, keepdims=True)
+            / (squares.sum(axis=-1, keepdims=True) + 1e-12)
+        )
         return np.asarray(scores * np.sqrt(self.kept / (1 + RESTORED * (-scores * skew).clip(0))))
 
     def draw(self, numbers: range, run: Run) -> Array:

@@ -40,4 +40,7 @@ def units_of(study: Study, n_resamples: int) -> Resampled:
         if len(units.label) <= MOST_UNITS or not can_flip or whole is None or whole.max() < 100:
             return Resampled([units], Relabelling(units, study.seed, n_resamples))
     layers, kept = flipped_layers(study, cases, whole, random)
-    return Resampled(layers, Flipping(layers[0].entries.units, study.seed, kept, "sampling_weights" in design.facts))
+    return Resampled(
+        layers,
+        Flipping(layers[0].entries.units, study.seed, kept, "sampling_weights" in design.facts),
+    )

@@ -82,7 +82,9 @@ class Scores:
             for start in range(0, count, step):
                 own = contrasts[..., start : start + step].reshape(units, -1)
                 scores = (values @ own).reshape(len(values), planes, -1)
-                logs.append([family.logs(family.standard(scores), self.noise) for family in block.families])
+                logs.append(
+                    [family.logs(family.standard(scores), self.noise) for family in block.families]
+                )
             return np.concatenate(logs, axis=1)
 
         is_brief = contrasts.size < 50_000
@@ -99,7 +101,9 @@ class Scores:
     def log_of_terms(self, observed: Callable[[Array], Array]) -> float:
         """Of one plane, where `observed` makes each standard score from its terms, one a unit."""
         logs = [
-            family.logs(observed(family.standard(block.values.T[:, None].astype(np.float64))), self.noise)
+            family.logs(
+                observed(family.standard(block.values.T[:, None].astype(np.float64))), self.noise
+            )
             for block in self.blocks
             for family in block.families
         ]

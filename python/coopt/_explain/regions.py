@@ -14,6 +14,9 @@ from .answers import RegionSummary
 from .candidates import inside
 from .sides import cluster_variance
 
+# The best of many rules gains its price by chance, and often somewhat more.
+SEARCH_MARGIN = 1.5
+
 
 def held_rows(study: Study, box: Box) -> Mask:
     return inside(box, [own.codes for own in study.columns.coded])
@@ -55,7 +58,7 @@ def _log_variance(
 def interval(ratio: float, reach: float, gain: float, price: float) -> tuple[float, float]:
     """A search favours what is extreme, so the end nearer to no difference is moved further in,
     by as much as the price of the search could have added."""
-    shrunk = ratio * math.sqrt(max(1 - price / max(gain, 1e-9), 0.0))
+    shrunk = ratio * math.sqrt(max(1 - SEARCH_MARGIN * price / max(gain, 1e-9), 0.0))
     return min(ratio, shrunk) - reach, max(ratio, shrunk) + reach
 
 

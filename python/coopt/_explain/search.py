@@ -24,6 +24,8 @@ MOST_PAIRS = 200
 # or if this many others have the same columns.
 SLIVER = 0.02
 MOST_ALIKE = 3
+# The same share for a dependence, of another finding on one of its columns.
+FAINT_DEPENDENCE = 0.2
 # Boxes are kept over one sentence on a correlation if two of them gain this many times as much.
 BOXES_BETTER = 1.2
 # Of many samples, this many are tried against the rest at each step.
@@ -167,11 +169,11 @@ class Search:
         places, earlier = set(candidate.places), [found.candidate for found in self.found]
         if any(own.kind == "dependence" and set(own.places) <= places for own in earlier):
             return True
+        if candidate.kind == "dependence":
+            related = (own for own in earlier if own.kind != "dependence" and places & {*own.places})
+            return any(candidate.gain < FAINT_DEPENDENCE * own.gain for own in related)
         if candidate.kind != "region":
-            return any(
-                own.kind == candidate.kind != "dependence" and places <= set(own.places)
-                for own in earlier
-            )
+            return any(own.kind == candidate.kind and places <= set(own.places) for own in earlier)
         alike = [own for own in earlier if set(own.places) == places]
         if any(own.box == candidate.box for own in alike):
             return True
@@ -394,9 +396,11 @@ class Search:
         others = np.isfinite(old.nets) & np.isfinite(new.nets)
         others[found.candidate.places[0]] = False
         was, now = old.nets[others], new.nets[others]
-        if ((now > LATER + 2) & (now > 1.5 * was + 5)).any() or left < 0.02:
+        induced = (now - was)[(now > LATER + 2) & (now > 1.5 * was + 5)].sum()
+        explained = (left * was - now)[(was > LATER) & (now < 0.4 * left * was)].sum()
+        if induced > explained or left < 0.02:
             return True
-        if ((was > LATER) & (now < 0.4 * left * was)).any():
+        if explained:
             return left < LEAST_LEFT / 7
         return not found.candidate.box or left < LEAST_LEFT
 

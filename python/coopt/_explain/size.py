@@ -98,7 +98,7 @@ class _Learner:
             )
             tasks.append(Fold(learn, check, self.scored[fold], start))
         odds = np.zeros(len(cases))
-        boosted = self.core.boost(tasks, second, weights, run)
+        boosted = self.core.boost(tasks, second, weights, cases.counts, run)
         for task, scores, (_, guess) in zip(tasks, boosted, starts, strict=True):
             odds[task.score] = scores if scores.any() else 1e-3 * guess
             if len(scores):
