@@ -85,7 +85,8 @@ def test_a_page_of_no_difference_marks_nothing_and_needs_no_pyplot():
     code = (
         "import sys, coopt\n"
         "page = coopt.compare(range(30), range(30), rng=0).to_html()\n"
-        "assert 'No difference was found' in page and 'Findings' not in page and 'Regions' not in page\n"
+        "assert 'No difference was found' in page and 'Findings' "
+        "not in page and 'Regions' not in page\n"
         "assert 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -70,7 +70,7 @@ def _spelled(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[str, ...]
             return repr(value)
         return f"<{type(value).__name__}>"
 
-    unset = (None, [], ())
+    unset: tuple[Any, ...] = (None, [], ())
     return tuple(
         f"{name}={text(given[name])}"
         for name, default in defaults.items()
@@ -174,7 +174,8 @@ def compare(
     }
     if (stated or design is not None) and isinstance(prior, PaperPrior):
         raise ValueError(
-            f"{next(iter(stated), 'design')}= cannot be combined with the paper's prior, whose statistic takes rows "
+            f"{next(iter(stated), 'design')}= cannot be combined with the "
+            "paper's prior, whose statistic takes rows "
             "as independent and alike. Leave out prior=."
         )
     nan_policy_used = missing_policy(nan_policy, prior)

@@ -109,7 +109,12 @@ class Cases:
         self, sides: object, prices: _Floats, *, rows: int, wanted: int, run: _Run
     ) -> list[_Conditions]: ...
     def boost(
-        self, folds: Sequence[object], second: NDArray[np.bool_], weights: _Floats, counts: _Floats, run: _Run
+        self,
+        folds: Sequence[object],
+        second: NDArray[np.bool_],
+        weights: _Floats,
+        counts: _Floats,
+        run: _Run,
     ) -> list[NDArray[np.float32]]: ...
     def column_gaps(
         self, labels: NDArray[np.uint16], folds: NDArray[np.uint8], weights: _Floats, run: _Run

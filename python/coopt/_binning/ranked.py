@@ -33,7 +33,8 @@ class Ranks:
     counts: Floats
 
     def places(self) -> Floats:
-        """The bins on a line. Huge whole numbers are first brought near 0, where floats are fine."""
+        """The bins on a line. Huge whole numbers are first brought near 0, where floats are
+        fine."""
         places = self.lowest
         if places.dtype == np.float64:
             return places

@@ -79,7 +79,10 @@ def _add_design(compare: argparse.ArgumentParser) -> None:
     add(
         "--design",
         metavar="SHEET",
-        help="in place of files, a sheet with a row for each file, and columns for its group, subject and batch",
+        help=(
+            "in place of files, a sheet with a row for each file, and "
+            "columns for its group, subject and batch"
+        ),
     )
     add(
         "--subject",
@@ -197,7 +200,8 @@ def _compare_parser() -> argparse.ArgumentParser:
     # Abbreviations are off, since a new flag would break the scripts that rely on one.
     compare = argparse.ArgumentParser(
         prog="coopt compare",
-        usage="%(prog)s FILE FILE [FILE ...] [options]\n       %(prog)s FILE --by COLUMN [options]\n"
+        usage="%(prog)s FILE FILE [FILE ...] [options]\n"
+        "       %(prog)s FILE --by COLUMN [options]\n"
         "       %(prog)s --design SHEET [options]",
         description="Do these samples differ, and if so, where and by how much?",
         epilog=EXAMPLES,

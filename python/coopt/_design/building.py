@@ -14,7 +14,10 @@ from .parts import Parts
 from .study import Study
 
 IGNORES_DESIGN = "The tree (posterior, distances and coupling probability) ignores the design."
-THINNED = "For the p-value, {} were thinned to as many rows in each sample, since shares of fewer rows are noisier."
+THINNED = (
+    "For the p-value, {} were thinned to as many rows in each sample, "
+    "since shares of fewer rows are noisier."
+)
 
 
 def study_of(

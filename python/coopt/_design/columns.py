@@ -133,7 +133,8 @@ class Columns:
     def linear(
         self, codes: list[Array], counts: Floats, places: range | None = None
     ) -> tuple[Array, int]:
-        """By row: the normal scores of ordered columns, and then indicators of levels and of missing
+        """By row: the normal scores of ordered columns, and then indicators of levels and of
+        missing
         values; with the number of the former. All have mean 0, and a variance of up to 1."""
         places = range(len(self)) if places is None else places
         ordered = [place for place in places if self.ordered[place]]

@@ -11,7 +11,8 @@ from .._types import Array, Floats, Name
 @record("design")
 @dataclass(frozen=True)
 class Design:
-    """With no fields set, rows are independent and count alike. Arrays have a value for each row."""
+    """With no fields set, rows are independent and count alike. Arrays have a value for each
+    row."""
 
     # What each repeat of a row counts for in its sample's shares.
     mass: Floats | None = None

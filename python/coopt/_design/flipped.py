@@ -118,7 +118,8 @@ def _orthogonal(residuals: Floats, variances: Floats, repeats: Floats, basis: Ba
 
 
 def _unseen_share(residuals: Floats, repeats: Floats, weights: Floats) -> float:
-    """The share of the variance that unseen heavy rows may add. A sample that lacks them by chance is
+    """The share of the variance that unseen heavy rows may add. A sample that lacks them by chance
+    is
     both off centre and seems precise, which no flip of signs can mimic."""
 
     def heaviness(squares: Floats) -> float:

@@ -64,8 +64,10 @@ def _neighbours(study: Study) -> Iterator[str]:
     links *= clear & ~is_sorted
     if links.max() > ALIKE:
         yield (
-            f"Neighbouring rows are alike in {columns.axes[int(links.argmax())].label} (correlation "
-            f"{links.max():.2f}). Unless the table is merely sorted, pass time= or subject=, or the "
+            "Neighbouring rows are alike in "
+            f"{columns.axes[int(links.argmax())].label} (correlation "
+            f"{links.max():.2f}). Unless the table is merely sorted, "
+            "pass time= or subject=, or the "
             "p-value is too small."
         )
 
@@ -98,8 +100,10 @@ def _copies(study: Study, samples: Samples) -> Iterator[str]:
         copies = int((repeats[repeats < max(rows / 20, 3)] - 1).sum())
         if copies > MANY_COPIES * rows:
             yield (
-                f"{percent(copies / rows)} of the rows are exact copies of others, which measurements "
-                "seldom are. Drop the copies, or name what they repeat with subject=, or the p-value "
+                f"{percent(copies / rows)} of the rows are exact "
+                "copies of others, which measurements "
+                "seldom are. Drop the copies, or name what they "
+                "repeat with subject=, or the p-value "
                 "is too small."
             )
 

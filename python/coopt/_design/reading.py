@@ -21,7 +21,8 @@ from .propensity import FITTED_ROWS, MOST_LEVELS, Basis, propensities
 from .runs import FEWEST_RUNS, cut_into_runs
 from .sampling import checked_weights, dominance_note, effective_sizes
 
-# Discrete covariates are strata, with an exact test, if their cells have this many units on average.
+# Discrete covariates are strata, with an exact test, if their cells have this many units on
+# average.
 UNITS_PER_CELL = 8
 # A row has no counterpart if some sample is this much rarer near it than overall.
 SCARCE = 0.02
@@ -80,7 +81,8 @@ class _Reader:
         samples, [(name, column)] = self.samples, self.samples.design_columns("time").items()
         if column.kind == "category":
             raise TypeError(
-                f"time={name!r} holds labels such as {column.item(0)!r}, which have no order in time. "
+                f"time={name!r} holds labels such as {column.item(0)!r}, "
+                "which have no order in time. "
                 "Convert it to dates or numbers."
             )
         axes, bins = zip(
@@ -103,7 +105,8 @@ class _Reader:
         )
         count = int(runs.of_row.max()) + 1
         text = (
-            f"{counted(count, 'run')} of at least {counted(runs.length, step)} in the order of {column_label(name)}"
+            f"{counted(count, 'run')} of at least {counted(runs.length, step)} "
+            f"in the order of {column_label(name)}"
             + (", within which the samples are compared" if runs.shared else "")
             + f" (the dependence lasts about {counted(round(runs.memory), step)})"
         )
@@ -111,8 +114,10 @@ class _Reader:
         if runs.fewest < FEWEST_RUNS:
             text = f"rows in the order of {column_label(name)}"
             doubt = (
-                f"The series is too short for its dependence, which lasts about {counted(round(runs.memory), step)} or more: "
-                f"each sample needs {FEWEST_RUNS} runs of {runs.length:,}. A trend or a slow season "
+                "The series is too short for its dependence, which lasts about "
+                f"{counted(round(runs.memory), step)} or more: "
+                f"each sample needs {FEWEST_RUNS} runs of {runs.length:,}. "
+                "A trend or a slow season "
                 "does this too. Use a longer series, or compare its changes from step to step."
             )
         facts = {"time": plain(name), "runs": count, "run_length": runs.length}
@@ -187,7 +192,8 @@ class _Reader:
             told.append(f"allowing for {_names(adjusted)}")
         if axes and found.comparable:
             told.append(
-                f"shares and sizes are for the mix of {_names(adjusted | strata)} that the samples have in common (overlap weights)"
+                f"shares and sizes are for the mix of {_names(adjusted | strata)} that "
+                "the samples have in common (overlap weights)"
             )
         assert found.mass is not None
         sizes = effective_sizes(found.mass, labels, counts, found.cluster)
@@ -212,7 +218,8 @@ class _Reader:
         )
         confounded = (
             f"The samples are completely confounded with {by}: wherever one of them has rows, no "
-            "other has any. No analysis can tell the two apart; that takes data in which they overlap."
+            "other has any. No analysis can tell the two apart; "
+            "that takes data in which they overlap."
         )
         stratum = cells if cells is None or part is None else patterns(part, cells)
         own_mass = np.ones(len(labels)) if part is None else alike_mass(part, cells, counts)
@@ -251,8 +258,12 @@ class _Reader:
                 )
             if not complete.all():
                 self.samples.notes.append(
-                    f"Strata that lack a sample are in the test, but not in shares and sizes: {percent(1 - complete.mean())} of them."
-                    + " With none left, there are no findings and no size; compare the samples two at a time."
+                    "Strata that lack a sample are in the test, but not in shares and "
+                    f"sizes: {percent(1 - complete.mean())} of them."
+                    + (
+                        " With none left, there are no findings and no size; "
+                        "compare the samples two at a time."
+                    )
                     * (not comparable)
                 )
         return replace(design, mass=mass, own_mass=own_mass, stratum=stratum, comparable=comparable)
@@ -260,7 +271,10 @@ class _Reader:
     def approximate(self, design: Design, part: Array | None, units: int) -> Design | None:
         samples, labels, counts = self.samples, self.samples.labels, self.samples.weights
         asked = " with ".join(f"{what}=" for what in self.given)
-        no_overlap = "The samples do not overlap in {}, so no row has a counterpart to be compared with. Leave that out of adjust=, or add rows in which they overlap."
+        no_overlap = (
+            "The samples do not overlap in {}, so no row has a counterpart to be compared "
+            "with. Leave that out of adjust=, or add rows in which they overlap."
+        )
         for axis, bins in zip(design.covariates, design.covariate_bins, strict=True):
             if not self.keep(
                 has_counterpart(axis, bins, labels, counts),
@@ -270,8 +284,10 @@ class _Reader:
                 return None
             if isinstance(axis, LevelAxis) and axis.size > min(MOST_LEVELS, units / 4):
                 raise ValueError(
-                    f"{asked} cannot be made valid with the {axis.size:,} levels of {axis.label}. Merge "
-                    "its levels, or pass it as within= with no sampling weights or continuous covariates."
+                    f"{asked} cannot be made valid with the {axis.size:,} "
+                    f"levels of {axis.label}. Merge "
+                    "its levels, or pass it as within= with no sampling "
+                    "weights or continuous covariates."
                 )
         own_mass = (
             np.ones(len(labels))
@@ -292,7 +308,8 @@ class _Reader:
         if fewest < FEWEST_FLIPPED and not design.doubt:
             raise ValueError(
                 f"{asked} has only an approximate test, which needs {FEWEST_FLIPPED} independent "
-                f"{'rows' if part is None else 'subjects or runs'} in each sample, and one has {fewest}. "
+                f"{'rows' if part is None else 'subjects or runs'} in "
+                f"each sample, and one has {fewest}. "
                 "Group the covariates into a few levels and pass them as within=, which is exact."
             )
         propensity = np.tile(sizes / sizes.sum(), (len(labels), 1))

@@ -29,7 +29,8 @@ class Runs(NamedTuple):
 
 def memory_of(values: Floats, series: Array) -> float:
     """The longest autocorrelation time among the rows of `values`, each with several series end to
-    end. It is Geyer's sum over the initial positive sequence, and at least what the first lag says."""
+    end. It is Geyer's sum over the initial positive sequence, and at least what the first lag
+    says."""
     lengths = np.bincount(series)
     starts = np.cumsum(lengths) - lengths
     centred = values - (np.add.reduceat(values, starts, axis=1) / lengths)[:, series]

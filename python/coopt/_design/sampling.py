@@ -7,7 +7,8 @@ from .._text import counted, number, percent, sample_labels
 from .._types import Array, Floats, Name
 from .parts import numbered, one_each
 
-# A few rows dominate if this share of a sample's rows, or one row, has the next share of its weight.
+# A few rows dominate if this share of a sample's rows, or one row, has the next share of its
+# weight.
 FEW_ROWS = 0.01
 MUCH_WEIGHT = 0.2
 
@@ -24,7 +25,8 @@ def checked_weights(column: Column) -> Floats:
     weights = numeric.values.astype(np.float64)
     if len(wrong := weights[~((weights >= 0) & np.isfinite(weights))]):
         raise ValueError(
-            f"sampling_weights must be finite and not negative, but one is {number(float(wrong[0]))}. "
+            "sampling_weights must be finite and not negative, but "
+            f"one is {number(float(wrong[0]))}. "
             "Correct it, or give that row 0 to leave it out."
         )
     return np.asarray(weights / (weights.max() or 1))

@@ -1,4 +1,5 @@
-"""Cells as features of a design's units: of one column, of the trees' first levels, and clusters."""
+"""Cells as features of a design's units: of one column, of the trees' first levels, and
+clusters."""
 
 import itertools
 import math
@@ -99,7 +100,8 @@ def _splits(study: Study, units: Units | Flipped, depth: int, most: float) -> Bl
 
 
 def _split_features(units: Units | Flipped, nodes: Mask, inside: Mask) -> Array:
-    """The units' shares inside above those outside, or else each row's side less its node's mean."""
+    """The units' shares inside above those outside, or else each row's side less its node's
+    mean."""
     rows = inside.shape[-1]
     if has_shares(units):
         shares, whole = (

@@ -170,7 +170,9 @@ class Search:
         if any(own.kind == "dependence" and set(own.places) <= places for own in earlier):
             return True
         if candidate.kind == "dependence":
-            related = (own for own in earlier if own.kind != "dependence" and places & {*own.places})
+            related = (
+                own for own in earlier if own.kind != "dependence" and places & {*own.places}
+            )
             return any(candidate.gain < FAINT_DEPENDENCE * own.gain for own in related)
         if candidate.kind != "region":
             return any(own.kind == candidate.kind and places <= set(own.places) for own in earlier)

@@ -60,7 +60,8 @@ def draw_columns(
 
 
 def distributions_svg(scene: Scene, column: int) -> str:
-    """Each sample's shares, side by side on one scale. It holds numbers only, and no user's text."""
+    """Each sample's shares, side by side on one scale. It holds numbers only, and no user's
+    text."""
     axis, rows, chosen = scene.layout.axes[column], scene.rows, looks_of(scene)
     ruler = ruler_for(scene, column)
     if isinstance(ruler, LineRuler):

@@ -53,7 +53,10 @@ def draw_distances(draws: Draws, ax: Axes | None) -> Axes:
     ax.set_xlabel(label, fontsize=SMALL + 1, **LITERAL)
     title(
         ax,
-        f"Between the tree's leaves: mean {_figure(mean)}, and 95% of draws from {_figure(low)} to {_figure(high)}",
+        (
+            f"Between the tree's leaves: mean {_figure(mean)}, and 95% of "
+            f"draws from {_figure(low)} to {_figure(high)}"
+        ),
     )
     return ax
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -36,10 +36,10 @@ def _draw_subjects(ax: Axes, scene: Scene, finding: FindingSummary, shares: Floa
         own = held[subject]
         ax.plot(places[own] + offsets[subject], shares[subject, own], color=GREY, lw=0.8, zorder=1)
     subjects, samples = np.nonzero(held)
-    colours = [colour_of(sample, chosen) for sample in samples]
+    colours = [colour_of(sample, chosen) for sample in samples.tolist()]
     size = float(np.clip(200 / np.sqrt(len(samples)), 6, 34))
     ax.scatter(samples + offsets[subjects], shares[held], size, colours, lw=0, clip_on=False)
-    slant = {"rotation": 40, "ha": "right"} if len(places) > 4 else {}
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if len(places) > 4 else {}
     ax.set_xticks(places, [shorten(label, 22) for label in scene.labels], **LITERAL, **slant)
     ax.set(xlim=(-0.5, len(places) - 0.5), ylim=(0, min(1.08 * shares[held].max(), 1) or 1))
     share_axis(ax.yaxis)

@@ -32,7 +32,7 @@ def _chosen(scene: Scene, look: Look, most: int, rng: np.random.Generator) -> Ar
     own = np.flatnonzero(np.isin(scene.rows.labels, look.samples))
     below, rows = np.cumsum(scene.weights[own]), sum(scene.sizes[n] for n in look.samples)
     picks = rng.choice(rows, min(most, rows), replace=False)
-    return own[np.searchsorted(below, (picks + 0.5) * (below[-1] / rows))]
+    return np.asarray(own[np.searchsorted(below, (picks + 0.5) * (below[-1] / rows))])
 
 
 def scatter(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> list[str]:

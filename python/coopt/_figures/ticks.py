@@ -27,7 +27,7 @@ def tick_line(ax: Axes, side: Side, scale: Scale, ends: tuple[float, float], dat
 
     axis, (low, high) = getattr(ax, f"{side}axis"), ends
     if dated and not CALENDAR[0] < low <= high < CALENDAR[1]:
-        ticks = np.linspace(low, high, 6)[1:-1]
+        ticks = np.linspace(low, high, 6)[1:-1].tolist()
         axis.set_major_formatter(lambda day, _: str(np.datetime64(round(day), "D")))
     elif dated:
         dates = optional("matplotlib.dates", "plot")

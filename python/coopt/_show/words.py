@@ -39,7 +39,10 @@ def headline(verdict: Verdict) -> str:
         "enumeration": f"all {used}",
     }
     approximate = "" if verdict.exact else "approximate, "
-    return f"{verdict_text(verdict)} ({pvalue_text(verdict)}, {approximate}{how[verdict.test.method]})."
+    return (
+        f"{verdict_text(verdict)} ({pvalue_text(verdict)}, "
+        f"{approximate}{how[verdict.test.method]})."
+    )
 
 
 def why_inconclusive(verdict: Verdict) -> str:
@@ -47,7 +50,8 @@ def why_inconclusive(verdict: Verdict) -> str:
         shown = " What follows rests on the model, and no test confirms it." * verdict.explains
         return (
             f"With so few independent units, no data could give a p-value below "
-            f"{verdict.least_pvalue:.2g}, and the level is {verdict.level:g}. The model's log Bayes "
+            f"{verdict.least_pvalue:.2g}, and the level is "
+            f"{verdict.level:g}. The model's log Bayes "
             f"factor for a difference is {verdict.test.statistic:.3g}.{shown}"
         )
     if verdict.unsettled and verdict.test.method != "bound":
