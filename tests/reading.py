@@ -10,7 +10,7 @@ from coopt._trees.fitting import Request, missing_policy
 def fitted(*samples, prior=None, space=None, nan_policy=None, **roles):
     prior = prior or coopt.priors.adaptive()
     roles = Roles(nan_policy=missing_policy(nan_policy, prior), **roles)
-    return _fit(samples, Request(prior=prior, runner=Runner(), roles=roles, space=space), 0)[0]
+    return _fit(samples, Request(prior=prior, runner=Runner(), roles=roles, space=space), 0).fitted
 
 
 def axis_of(*samples, **options):

@@ -15,13 +15,17 @@ from ._answers.posterior import Posterior
 from ._answers.regions import Region, Regions
 from ._answers.tables import ColumnTable, PairTable
 from ._answers.tree import Tree
-from ._api import compare, fit, fit_density, load, sample_prior
+from ._api import compare, fit, fit_density, sample_prior
 from ._binning.spaces import Categories, Cdf, Interval, Ordinal, Quantiles
 from ._core import __version__
+from ._design.reference import Reference
 from ._evidence.pvalue import Significance
 from ._explain.answers import Size
+from ._load import load
 from ._read import read
 from ._store.records import _unpickle as _unpickle
+from ._watch.start import monitor, reference
+from ._watch.timeline import Timeline
 
 __all__ = [
     "Categories",
@@ -39,19 +43,23 @@ __all__ = [
     "PairTable",
     "Posterior",
     "Quantiles",
+    "Reference",
     "Region",
     "Regions",
     "Significance",
     "Size",
+    "Timeline",
     "Tree",
     "__version__",
     "compare",
     "fit",
     "fit_density",
     "load",
+    "monitor",
     "plot",
     "priors",
     "read",
+    "reference",
     "sample_prior",
 ]
 

@@ -1,6 +1,5 @@
 """The functions that users call."""
 
-import os
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -11,10 +10,12 @@ from ._answers.distribution import Distribution, draw_distributions
 from ._answers.posterior import Posterior
 from ._binning.spaces import Space
 from ._blas import serial_blas
-from ._checks import core_seed, generator, probability, whole_number
+from ._checks import checked_tolerance, core_seed, generator, one_of, probability, whole_number
 from ._design.building import study_of
 from ._design.design import Design
+from ._design.novelty import novelties
 from ._design.reading import read_design
+from ._design.reference import first_reference, matched, with_its_rows
 from ._design.study import Study
 from ._evidence.pvalue import Resampling
 from ._evidence.verdict import tested
@@ -23,9 +24,7 @@ from ._input.roles import Roles
 from ._input.samples import MOST_SAMPLES, Samples
 from ._run import Runner
 from ._sources import open_sources
-from ._store import records
 from ._trees.fitting import Request, checked_prior, fit_in_memory, fit_nothing, missing_policy
-from ._trees.model import Fitted
 from ._trees.partitioned import fit_partitioned, is_partitioned
 from ._trees.prior import PaperPrior, Prior
 from ._types import Seed
@@ -34,22 +33,43 @@ _PAPER = priors.paper()
 
 
 def _fit(
-    data: tuple[Any, ...], request: Request, rng: Seed
-) -> tuple[Fitted, Samples | None, Design]:
-    """The fit, the samples if they are in memory, and their design."""
+    data: tuple[Any, ...], request: Request, rng: Seed, seed: int = 0, watched: bool = False
+) -> Study:
+    """With `watched`, what the first sample never holds is looked for."""
+    changes: tuple[str, ...] = ()
+    if reference := first_reference(data, request.roles.by):
+        data = with_its_rows(data, reference)
     data, request.roles, request.notes = open_sources(data, request.roles)
-    samples, design, by = None, Design(), request.roles.by
-    partitioned = is_partitioned(data)
-    fitted = fit_partitioned(data, request, core_seed(rng)) if partitioned else request.read(data)
-    if isinstance(fitted, Samples):
-        samples = fitted
-        if samples.design:
-            with serial_blas():
-                design = read_design(samples, strict=request.roles.nan_policy == "raise")
-        fitted = fit_in_memory(samples, request)
+    if reference:
+        found = matched(data, request.roles, reference, seed)
+        data, request.roles, changes = found.data, found.roles, found.changes
+        request.notes = [*request.notes, *found.notes]
+    by = request.roles.by
     name = by if isinstance(by, str) else getattr(by, "name", None)
-    fitted.grouping = name if isinstance(name, str) and name else None
-    return fitted, samples, design
+    request.grouping = name if isinstance(name, str) and name else None
+    samples = (
+        fit_partitioned(data, request, core_seed(rng))
+        if is_partitioned(data)
+        else request.read(data)
+    )
+    if not isinstance(samples, Samples):
+        samples.fitted.notes += ("What is new was not looked for in so large a frame.",) * watched
+        return Study(samples.fitted, seed, subsample=samples.subsample)
+    design = Design()
+    if samples.design:
+        with serial_blas():
+            design = read_design(samples, strict=request.roles.nan_policy == "raise")
+    fitted = fit_in_memory(samples, request)
+    if not request.studied:
+        return Study(fitted)
+    study = study_of(fitted, samples, design, request, seed)
+    if not (watched or reference):
+        return study
+    # A gate leaves out rows that the reference's facts count.
+    whole = reference if request.roles.where is None else None
+    known, rows = (whole._digest.known, whole.rows) if whole else ({}, samples.sizes()[0])
+    study.novel.update(novelties(samples, known, rows))
+    return replace(study, changes=changes) if changes else study
 
 
 def _require_paper(prior: Prior | None, function: str) -> PaperPrior:
@@ -88,6 +108,8 @@ def compare(
     exclude: Any = None,
     where: str | None = None,
     level: float = 0.05,
+    tolerance: float = 0.0,
+    alarm_on_new: bool = False,
     design: Any = None,
     subject: Any = None,
     within: Any = None,
@@ -113,7 +135,8 @@ def compare(
     Parameters
     ----------
     *samples : arrays, lists, data frames or paths
-        Two samples or more, one mapping from names to samples, or one table with `by`.
+        Two samples or more, one mapping from names to samples, or one table with `by`. The first
+        can be a `Reference`.
     columns, exclude : column name, or list of them, optional
         The columns to compare, by default all, and those to leave out. ``*`` and ``?`` are
         wildcards.
@@ -125,6 +148,11 @@ def compare(
         `adjust` may name its columns; see docs/designs.md.
     level : float
         The samples are said to differ when the p-value is at or below this.
+    tolerance : float
+        A size, from 0 to 1, that the difference must be shown to exceed; see docs/drift.md.
+    alarm_on_new : bool
+        Whether a new level, new missing values, values out of range or a changed column make the
+        samples differ, however few rows they touch.
     subject : column name or array, optional
         Whose rows these are. A subject in one sample moves whole, and one in several is paired.
     within : column name or array, optional
@@ -158,6 +186,8 @@ def compare(
     spelled = _spelled(locals(), compare.__kwdefaults__ or {})
     options = Resampling(n_resamples, stop_early)
     level, prior = probability("level", level), checked_prior(prior, priors.adaptive())
+    tolerance = checked_tolerance(tolerance)
+    one_of("alarm_on_new", alarm_on_new, True, False)
     random, runner = generator(rng), Runner(threads, progress, executor)
     cuts, permutations, draws = (core_seed(random) for _ in range(3))
     stated = {
@@ -197,16 +227,15 @@ def compare(
         space=space,
         lookahead=lookahead,
         may_look_ahead=True,
+        studied=True,
     )
-    fitted, in_memory, made = _fit(samples, request, cuts)
-    posterior = Posterior(fitted)
-    posterior._study = (
-        Study(fitted, draws)
-        if in_memory is None
-        else study_of(fitted, in_memory, made, request, draws)
-    )
-    verdict = tested(posterior._study, options, level, core_seed(permutations), runner)
-    return Comparison(posterior, replace(verdict, options=spelled), draws)
+    study = _fit(samples, request, cuts, draws, watched=bool(tolerance or alarm_on_new))
+    posterior = Posterior(study.fitted)
+    posterior._study = study
+    verdict = tested(study, options, level, core_seed(permutations), runner)
+    result = Comparison(posterior, replace(verdict, options=spelled), draws)
+    result._judge(tolerance, alarm_on_new)
+    return result
 
 
 def fit(
@@ -264,7 +293,7 @@ def fit(
     runner, prior = Runner(threads, progress, executor), checked_prior(prior, _PAPER)
     roles = Roles(by=by, weights=weights, nan_policy=missing_policy(nan_policy, prior))
     request = Request(prior=prior, runner=runner, roles=roles, space=space, lookahead=lookahead)
-    return Posterior(_fit(samples, request, rng)[0])
+    return Posterior(_fit(samples, request, rng).fitted)
 
 
 def fit_density(
@@ -348,16 +377,3 @@ def sample_prior(
     )
     fitted = fit_nothing(whole_number("n_samples", n_samples, 1, MOST_SAMPLES), request)
     return draw_distributions(fitted, n, rng)
-
-
-def load(path: str | os.PathLike[str]) -> Any:
-    """Opens a result that was written by its ``save``, in this release or an earlier one.
-
-    The file is plain data, and no code in it is run; see docs/storing.md.
-
-    Raises
-    ------
-    ValueError
-        If the file is cut short, damaged, too large, or from a later release.
-    """
-    return records.load(path, (Comparison, Posterior, DensityPosterior))

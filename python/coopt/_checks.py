@@ -63,6 +63,14 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
+def checked_tolerance(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < 1:
+        raise ValueError(
+            f"tolerance must be a share from 0 to under 1, such as 0.05, not {value!r}."
+        )
+    return float(value)
+
+
 def optional(module: str, extra: str) -> ModuleType:
     """Imports a module that only an extra installs."""
     try:

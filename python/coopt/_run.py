@@ -111,7 +111,10 @@ class Runner:
             yield INLINE if brief else Run(self.workers, report)
 
     def map(self, function: Callable[..., Any], tasks: list[tuple[Any, ...]]) -> Iterator[Any]:
-        """Runs tasks on the executor, and yields their results in order."""
+        """Runs tasks on the executor, or else here, and yields their results in order."""
+        if self.executor is None:
+            yield from (function(*task) for task in tasks)
+            return
         futures = [self.executor.submit(function, *task) for task in tasks]
         try:
             for future in futures:

@@ -64,6 +64,18 @@ def read_frame(files: Files, roles: Roles) -> Any:
     return frame
 
 
+def table_of(source: Any, notes: list[str]) -> Any:
+    """A table as it is, or that of a path, or of one file with its reading options."""
+    if is_path(source):
+        with _in_python():
+            return table_of(Files([os.fsdecode(source)]), notes)
+    if not isinstance(source, Files):
+        return source
+    read = _from_files(source, Roles())
+    notes += read.notes
+    return next(iter(read.data[0].values()))
+
+
 def _carried(table: Any, attribute: str) -> Any:
     return getattr(table, "__dict__", {}).get(attribute, ())
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from .._evidence.verdict import Verdict
 from .._explain.answers import ColumnSummary, Explanation, Size, Sizes
-from .._explain.by_column import balance, column_table, separators
+from .._explain.by_column import balance, column_sizes, column_table, separators
 from .._explain.size import size_notes, sizes_of
 from .._lazy import lazy
-from .._report import report
+from .._report.comparison import report
 from .._show.html import comparison_html
 from .._show.json import comparison_data
 from .._show.summary import Cast, Details, Scene, Summary
 from .._show.tables import pairs
 from .._show.text import comparison_text
-from .._show.words import title_text
+from .._show.words import novelty_texts, title_text
 from .._store.records import record, save
 from .._store.writing import write_whole
 from .._types import Name
@@ -27,6 +27,9 @@ from .findings import Finding, Findings
 from .posterior import Posterior
 from .regions import Regions
 from .tables import ColumnTable, PairTable
+
+# No early stop or bound shortens these.
+MOST_COLUMN_RESAMPLES = 1999
 
 
 @record(
@@ -69,13 +72,23 @@ class Comparison:
 
     @property
     def differs(self) -> bool:
-        """The verdict: whether the p-value is at or below `level`."""
+        """The verdict: whether the p-value is at or below `level`, and with a tolerance, the
+        size's bound is above it. With ``alarm_on_new``, anything in `new` counts too."""
         return self._verdict.differs
 
     @property
     def inconclusive(self) -> bool:
         """Whether no data could have passed the test, as with 3 subjects against 3."""
         return self._verdict.inconclusive
+
+    @property
+    def new(self) -> tuple[str, ...]:
+        """With a tolerance, a reference or ``alarm_on_new``: new levels, new missing values, values
+        out of range, and lost, added or retyped columns, however few rows they touch."""
+        study = self.posterior._study
+        labels = {axis.name: axis.label for axis in study.layout.axes}
+        found = (novelty_texts(labels[n], own) for n, own in study.novel.items() if n in labels)
+        return (*study.changes, *itertools.chain.from_iterable(found))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -150,17 +163,26 @@ class Comparison:
         self.to_dict()
         save(self, path)
 
+    def _judge(self, tolerance: float, alarm_on_new: bool) -> None:
+        exceeds = not tolerance or (self._verdict.detected and self._sizes.at_level > tolerance)
+        is_new = alarm_on_new and bool(self.new)
+        self._verdict = replace(self._verdict, tolerance=tolerance, exceeds=exceeds, is_new=is_new)
+
     @property
     def _explanation(self) -> Explanation:
         return self.posterior._explanation if self._verdict.explains else Explanation()
 
     @lazy
     def _sizes(self) -> Sizes:
-        return sizes_of(self.posterior._study, self._explanation, rejects=self.pvalue <= 0.05)
+        return sizes_of(
+            self.posterior._study.with_rows, self._explanation, self.pvalue <= 0.05, self.level
+        )
 
     @lazy
     def _by_column(self) -> tuple[ColumnSummary, ...]:
-        return column_table(self.posterior._study, self._verdict.planned)
+        return column_table(
+            self.posterior._study.with_rows, min(self._verdict.planned, MOST_COLUMN_RESAMPLES)
+        )
 
     @property
     def _cast(self) -> Cast:
@@ -169,8 +191,16 @@ class Comparison:
             study.samples, study.fitted.labels, study.layout, study.compared, study.design.subjects
         )
 
+    def _column_sizes(self) -> dict[str, float]:
+        """By label, without the table's p-values."""
+        study = self.posterior._study.with_rows
+        sizes = column_sizes(study, weighted=True) if study.compared else []
+        return {axis.label: size for axis, size in zip(study.layout.axes, sizes, strict=False)}
+
     def _only_together(self) -> bool:
-        if not self.differs or any(len(own.places) == 1 for own in self._explanation.findings):
+        if not self._verdict.detected or any(
+            len(own.places) == 1 for own in self._explanation.findings
+        ):
             return False
         pvalues = [own.pvalue for own in self._by_column if own.pvalue is not None]
         return len(pvalues) > 1 and min(pvalues) > self.level
@@ -188,11 +218,12 @@ class Comparison:
             regions=self._explanation.regions,
             notes=self.notes,
             model=posterior._model,
-            separators=separators(study) if self.differs else (),
+            separators=separators(study) if self._verdict.detected else (),
             design=study.design.description,
             design_facts=study.design.facts,
             comparable=study.design.comparable,
             balance=balance(study) if "adjust" in study.design.facts else (),
+            new=self.new,
             only_together=self._only_together(),
         )
 

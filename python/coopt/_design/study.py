@@ -13,6 +13,7 @@ from .._types import Floats, Name
 from .columns import Columns
 from .design import Design
 from .facts import Exact
+from .novelty import Novelty
 
 
 @record("study", pickled="shared")
@@ -26,6 +27,12 @@ class Study:
     own_rows: Binned | None = None
     # By the position of a column whose bins hold several values each.
     exact: dict[int, Exact] = field(default_factory=dict)
+    # By name, where they were asked for: what the first sample never holds.
+    novel: dict[Name, Novelty] = field(default_factory=dict)
+    # Columns that were lost, added or retyped, in words.
+    changes: tuple[str, ...] = ()
+    # Of a frame whose rows were only counted: a random part of them, in the fit's bins.
+    subsample: Binned | None = None
 
     @property
     def samples(self) -> tuple[Name, ...]:
@@ -52,6 +59,15 @@ class Study:
         if self.own_rows is None:
             return self.fitted.model.sizes
         return tuple(map(int, np.bincount(self.rows.labels, self.rows.weights)))
+
+    @lazy
+    def with_rows(self) -> "Study":
+        """Itself, or the study of its subsample."""
+        return (
+            self
+            if self.subsample is None
+            else Study(self.fitted, self.seed, own_rows=self.subsample)
+        )
 
     def run(self) -> Run:
         return self.fitted.runner().plain(len(self.rows) * len(self.rows.bins) < BRIEF_ROWS)

@@ -33,23 +33,32 @@ class Verdict:
     doubt: str = ""
     # The options of the call that bear on the answer, as Python.
     options: tuple[str, ...] = ()
+    # The size that a difference must be shown to exceed, and whether it was.
+    tolerance: float = 0.0
+    exceeds: bool = True
+    # Whether something new counts as a difference, however small it is, and there is some.
+    is_new: bool = False
 
     @property
-    def differs(self) -> bool:
+    def detected(self) -> bool:
         return self.test.pvalue <= self.level
 
     @property
+    def differs(self) -> bool:
+        return (self.detected and self.exceeds) or self.is_new
+
+    @property
     def too_few(self) -> bool:
-        return self.least_pvalue > self.level and not self.differs
+        return self.least_pvalue > self.level and not self.detected
 
     @property
     def unsettled(self) -> bool:
         """Whether more resamples, or a tighter bound, might well have shown a difference."""
         test = self.test
         if test.method == "bound":
-            return not self.differs and test.statistic > 0 and not self.doubt
+            return not self.detected and test.statistic > 0 and not self.doubt
         return (
-            not self.differs
+            not self.detected
             and test.method == "resampling"
             and test.pvalue * (test.n_resamples + 1) < 1.5
         )
@@ -61,7 +70,7 @@ class Verdict:
     @property
     def explains(self) -> bool:
         """Whether findings are shown. With too few units, they rest on the model."""
-        return self.differs or (self.too_few and self.test.statistic > 0)
+        return self.detected or (self.too_few and self.test.statistic > 0)
 
 
 def tested(study: Study, options: Resampling, level: float, seed: int, runner: Runner) -> Verdict:

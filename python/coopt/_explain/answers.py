@@ -88,6 +88,8 @@ class Sizes:
     # By sample and sample.
     estimates: Floats
     bounds: Floats
+    # The largest one's bound at the level of the test, if that is stricter than 5%.
+    at_level: float
 
 
 @record("column summary")

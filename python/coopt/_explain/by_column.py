@@ -27,6 +27,8 @@ def _has_levels(study: Study, column: int) -> bool:
 
 def outside_first(study: Study, column: int) -> Floats:
     """By sample: the rows beyond the first sample's range, or of a level that it lacks."""
+    if novel := study.novel.get(study.layout.axes[column].name):
+        return np.array(novel.outside, np.float64)
     if column in study.exact:
         return np.array(study.exact[column].outside, np.float64)
     counts = study.columns.counts[study.columns.span(column)][:-1]
@@ -88,7 +90,7 @@ def balance(study: Study) -> tuple[tuple[str, float, float], ...]:
     )
 
 
-def _gaps(study: Study, weighted: bool) -> list[float]:
+def column_sizes(study: Study, weighted: bool) -> list[float]:
     folds = held_out_folds(study)
     cases = folds.cases
     coded = [own._replace(codes=own.codes[cases.rows]) for own in study.columns.coded]
@@ -117,6 +119,8 @@ def _facts(study: Study, column: int) -> dict[str, Any]:
         )
     else:
         typical = (quantile(study, column, [g], 0.5) for g in samples)
+    new = tuple(levels[n] for n in np.flatnonzero(others & ~first)) if levels else ()
+    novel = study.novel.get(axis.name)
     return {
         "name": axis.name,
         "label": axis.label,
@@ -124,7 +128,7 @@ def _facts(study: Study, column: int) -> dict[str, Any]:
         "measure": "commonest" if _has_levels(study, column) else "median",
         "typical": tuple(typical),
         "outside": tuple((outside_first(study, column) / study.sizes).tolist()),
-        "new_levels": tuple(levels[n] for n in np.flatnonzero(others & ~first)) if levels else (),
+        "new_levels": new if novel is None else tuple(own for own in new if own in novel.levels),
         "lost_levels": tuple(levels[n] for n in np.flatnonzero(first & ~others)) if levels else (),
     }
 
@@ -137,9 +141,9 @@ def column_table(study: Study, n_resamples: int) -> tuple[ColumnSummary, ...]:
         pvalues = (
             np.ones(study.compared) if study.design.doubt else adjusted_pvalues(study, n_resamples)
         )
-        sizes = _gaps(study, weighted=True)
+        sizes = column_sizes(study, weighted=True)
     before = (
-        _gaps(study, weighted=False)
+        column_sizes(study, weighted=False)
         if study.design.covariates or study.design.propensity is not None
         else None
     )

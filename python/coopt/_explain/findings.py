@@ -93,6 +93,10 @@ def _remark(
     axis = study.layout.axes[column]
     if runs[-1][1] > axis.size:
         return ""
+    novel = study.novel.get(axis.name)
+    if novel and 0 in less and sum(novel.outside) < region.counts.sum():
+        # The rows that a reference does not hold have such values.
+        return ""
     if isinstance(axis, LevelAxis) and not axis.ordered:
         return "lost level" if 0 in more else "new level"
     others = np.flatnonzero(

@@ -165,6 +165,8 @@ def held_out_folds(study: Study) -> Folds:
 def size_notes(study: Study) -> tuple[str, ...]:
     if not study.compared:
         return ()
+    if study.subsample is not None:
+        return ("The size and the table of columns come from that subsample.",)
     if not len(study.rows):
         return ("With no rows held, the size is that of the largest region, and has no bound.",)
     if len(study.rows) > _most_rows(study):
@@ -174,8 +176,11 @@ def size_notes(study: Study) -> tuple[str, ...]:
     return ()
 
 
-def _learnt(study: Study, explanation: Explanation) -> tuple[Floats, Floats, float, float]:
-    """Each pair's gap and its reach, and those of the pair that other folds pick."""
+def _learnt(
+    study: Study, explanation: Explanation, level: float
+) -> tuple[Floats, Floats, float, float, float]:
+    """Each pair's gap and its reach; and the gap of the pair that other folds pick, with its reach
+    at 5% and at `level`."""
     folds, samples, runner = held_out_folds(study), len(study.sizes), study.fitted.runner()
     order = np.argsort(folds.cases.sample_rank).tolist()
     odds = np.zeros((samples, len(folds.cases)))
@@ -198,16 +203,19 @@ def _learnt(study: Study, explanation: Explanation) -> tuple[Floats, Floats, flo
     picked = float(
         _mean_gaps(np.array([own.ravel()[pick] for own, pick in zip(gaps, picks, strict=True)]))
     )
-    return _mean_gaps(gaps), reaches, picked, float(reaches.ravel()[picks].max())
+    strict = max(
+        _reach(folds, odds, rows, divmod(int(pick), samples), level) for pick in set(picks)
+    )
+    return _mean_gaps(gaps), reaches, picked, float(reaches.ravel()[picks].max()), strict
 
 
-def sizes_of(study: Study, explanation: Explanation, rejects: bool) -> Sizes:
+def sizes_of(study: Study, explanation: Explanation, rejects: bool, level: float) -> Sizes:
     """Unless the test `rejects` at 5%, nothing is bounded above 0."""
     samples = len(study.sizes)
     gaps, reaches = np.zeros((2, samples, samples))
-    picked, reach = 0.0, 0.0
+    picked = reach = strict = 0.0
     if study.compared and len(study.rows) and study.design.comparable:
-        gaps, reaches, picked, reach = _learnt(study, explanation)
+        gaps, reaches, picked, reach, strict = _learnt(study, explanation, min(level, 0.05))
     # No estimate is below what a reported region shows by itself.
     regions = [*explanation.regions, *(own.region for own in explanation.findings if own.region)]
     floors = np.zeros((samples, samples))
@@ -222,4 +230,9 @@ def sizes_of(study: Study, explanation: Explanation, rejects: bool) -> Sizes:
         at_least=max(picked - reach, 0.0) * rejects,
         pair=(study.samples[first], study.samples[second]),
     )
-    return Sizes(largest, estimates, (gaps - reaches).clip(0, 1) * rejects)
+    return Sizes(
+        largest,
+        estimates,
+        (gaps - reaches).clip(0, 1) * rejects,
+        max(picked - strict, 0.0) * rejects,
+    )

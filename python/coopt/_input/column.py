@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._store.records import record
 from .._text import column_label
 from .._types import Array, Mask, Name
 from .times import common_unit, from_scalars, in_unit
@@ -22,6 +23,7 @@ Kind = Literal["number", "time", "category", "empty"]
 EXACT_IN_FLOAT = 2**53
 
 
+@record("column")
 @dataclass(frozen=True)
 class Column:
     """Missing values are NaN, NaT, None among objects, and -1 among a category's codes."""

@@ -63,6 +63,8 @@ def comparison_data(summary: Summary, details: Details) -> dict[str, Any]:
         "verdict": verdict_text(summary.verdict),
         "differs": summary.verdict.differs,
         "level": summary.verdict.level,
+        "tolerance": summary.verdict.tolerance,
+        "new": list(summary.new),
         "size": size_data(summary.size.largest),
         "design": {
             "text": design_text(summary),

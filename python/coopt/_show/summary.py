@@ -67,6 +67,8 @@ class Summary:
     comparable: bool
     # Each covariate's label, and its imbalance before and after weighing.
     balance: tuple[tuple[str, float, float], ...]
+    # Levels, missing values, far values and columns that the first sample lacks, in words.
+    new: tuple[str, ...]
 
 
 @dataclass(frozen=True)

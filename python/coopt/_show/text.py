@@ -20,7 +20,7 @@ WIDTH = 96
 INDENT = 9
 
 
-def _wrapped(title: str, text: str) -> list[str]:
+def wrapped(title: str, text: str) -> list[str]:
     return textwrap.wrap(
         text,
         WIDTH,
@@ -47,11 +47,11 @@ def region_text(region: RegionSummary, labels: Sequence[str]) -> str:
 def comparison_text(summary: Summary) -> str:
     lines = [headline(summary.verdict), ""]
     for title, text in facts(summary).items():
-        lines += _wrapped(title, text)
+        lines += wrapped(title, text)
     for number, (claim, figures) in enumerate(finding_parts(summary)[:MOST_FINDINGS], 1):
-        lines += _wrapped(("Where" if number == 1 else "").ljust(6) + f"{number}.", claim)
-        lines += _wrapped("", figures)
-    lines += _wrapped("", more_findings(summary))
+        lines += wrapped(("Where" if number == 1 else "").ljust(6) + f"{number}.", claim)
+        lines += wrapped("", figures)
+    lines += wrapped("", more_findings(summary))
     for number, note in enumerate(summary.notes):
-        lines += _wrapped("" if number else "Notes", note)
-    return "\n".join(lines + _wrapped("Model", model_text(summary)))
+        lines += wrapped("" if number else "Notes", note)
+    return "\n".join(lines + wrapped("Model", model_text(summary)))

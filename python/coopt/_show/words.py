@@ -1,11 +1,12 @@
 """The sentences that every form of a result shares."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from .._design.novelty import Novelty
 from .._evidence.verdict import Verdict
 from .._explain.answers import RegionSummary, Size
-from .._text import counted, listing, percent
+from .._text import counted, listing, number, percent
 from .findings import sentence_parts, shares_text, together
 from .summary import ModelSummary, Summary
 
@@ -23,7 +24,16 @@ def pvalue_text(verdict: Verdict) -> str:
 
 
 def verdict_text(verdict: Verdict) -> str:
-    if verdict.differs:
+    if verdict.is_new and not (verdict.detected and verdict.exceeds):
+        return "The samples differ in what is new"
+    if verdict.detected and verdict.tolerance:
+        more = f"by more than {100 * verdict.tolerance:.3g}%"
+        return (
+            f"The samples differ {more}"
+            if verdict.exceeds
+            else f"The samples differ, but not clearly {more}"
+        )
+    if verdict.detected:
         return "The samples differ"
     return "The test is inconclusive" if verdict.inconclusive else "No difference was found"
 
@@ -91,7 +101,7 @@ def title_text(verdict: Verdict, size: Size | None) -> str:
     if verdict.doubt:
         return verdict_text(verdict)
     text = f"{verdict_text(verdict)} ({pvalue_text(verdict)})"
-    if size is None or not (verdict.differs and size.estimate):
+    if size is None or not (verdict.detected and size.estimate):
         return text
     return f"{text}; size {percent(size.estimate)}" + f", at least {bound_text(size)}" * (
         size.at_least > 0
@@ -135,6 +145,17 @@ def columns_text(summary: Summary) -> str:
     return "; ".join(filter(None, [shares, *remarks]))
 
 
+def novelty_texts(label: str, novel: Novelty) -> Iterator[str]:
+    rows = counted(sum(novel.outside), "row")
+    if novel.notable and novel.levels:
+        kind = "a new level" if len(novel.levels) == 1 else "new levels"
+        yield f"{label} has {kind}, {listing(map(number, novel.levels), 3)} ({rows})"
+    elif novel.notable:
+        yield f"{label} is out of range in {rows}"
+    if novel.nulls:
+        yield f"{label} is missing in {counted(novel.nulls, 'row')}, and never was"
+
+
 def facts(summary: Summary) -> dict[str, str]:
     found = {
         "Why": why_inconclusive(summary.verdict),
@@ -142,6 +163,7 @@ def facts(summary: Summary) -> dict[str, str]:
         "Design": design_text(summary),
         "Balance": balance_text(summary),
         "Size": size_text(summary),
+        "New": "; ".join(summary.new),
     }
     if summary.verdict.explains and summary.comparable:
         found["Columns"] = columns_text(summary)

@@ -52,6 +52,10 @@ class Request:
     may_look_ahead: bool = False
     # What was done to the data before it came here.
     notes: Sequence[str] = ()
+    # The column that split the rows into samples.
+    grouping: str | None = None
+    # Whether the rows will be tested and explained, and not only fitted.
+    studied: bool = False
 
     def __post_init__(self) -> None:
         if self.lookahead is not None:
@@ -101,6 +105,7 @@ class Request:
             samples=names,
             log_base=binning.log_base,
             notes=(*self.notes, *notes),
+            grouping=self.grouping,
             threads=self.runner.threads,
             progress=self.runner.progress,
         )

@@ -44,6 +44,12 @@ def is_partitioned(data: tuple[Any, ...]) -> bool:
     return any(map(is_dask_frame, tables))
 
 
+class Counted(NamedTuple):
+    fitted: Fitted
+    # The rows that the cuts came from, if every sample has some.
+    subsample: Binned | None
+
+
 class Seen(NamedTuple):
     glimpse: Glimpse
     length: int
@@ -134,14 +140,14 @@ def _check_countable(request: Request) -> None:
         )
 
 
-def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitted | Samples:
+def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Counted | Samples:
     """Or else the samples, if they are small enough to be fitted in memory."""
     roles = request.roles
     partitions = Partitions(data, roles)
-    length = rows = partitions.length()
+    length = held = partitions.length()
     if length > SUBSAMPLE_ROWS and (roles.weights is not None or roles.where is not None):
-        rows = sum(map(sum, partitions.compute(_rows)))
-    share = min(SUBSAMPLE_ROWS / max(rows, 1), 1.0)
+        held = sum(map(sum, partitions.compute(_rows)))
+    share = min(SUBSAMPLE_ROWS / max(held, 1), 1.0)
     if share < 1:
         _check_countable(request)
     tables: list[list[Seen]] = partitions.compute(_look, (share, seed))
@@ -172,4 +178,7 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Fitte
     binning = replace(binning, log_base=counts.log_base)
     fitted = request.fitted(model, binning, names, samples.all_notes())
     fitted.counts = counts.entries
-    return fitted
+    rows, kept = binning.rows, slice(subsample)
+    weights = None if rows.weights is None else rows.weights[kept]
+    part = Binned([bins[kept] for bins in rows.bins], rows.labels[kept], weights)
+    return Counted(fitted, part if len(np.unique(part.labels)) == len(names) else None)

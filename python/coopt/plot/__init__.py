@@ -7,6 +7,7 @@ from ._findings import by_column, finding
 from ._model import density, distances, importance, misfit, tree
 from ._overview import overview
 from ._regions import regions
+from ._timeline import timeline
 
 __all__ = [
     "by_column",
@@ -17,5 +18,6 @@ __all__ = [
     "misfit",
     "overview",
     "regions",
+    "timeline",
     "tree",
 ]

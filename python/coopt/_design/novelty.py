@@ -1,0 +1,74 @@
+"""What later samples hold that the first never did: levels, missing values, and far values."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._input.column import Column, pool
+from .._input.samples import Samples
+from .._store.records import record
+from .._types import Array, Name
+from .digest import Known
+
+# Some values pass the first sample's range by chance. This many would do so at most this often.
+RANGE_CHANCE = 1e-5
+
+
+@record("novelty")
+@dataclass(frozen=True)
+class Novelty:
+    # By sample: the rows beyond the first one's range or levels.
+    outside: tuple[int, ...]
+    levels: tuple[Any, ...]
+    # Missing values, if the first sample has none.
+    nulls: int
+    # Whether the rows outside are more than chance, or a long tail of rare levels, would give.
+    notable: bool
+
+
+def _novelty(samples: Samples, name: Name, known: Known | None, rows: int) -> Novelty:
+    column, labels = samples.column(name), samples.labels
+    weights = np.ones(len(labels)) if samples.weights is None else samples.weights
+    first, gaps = labels == 0, column.missing()
+    bounds: Column | None
+    if known is None:
+        known = Known.of(column.take(first))
+        bounds = known.bounds
+    else:
+        bounds = known.bounds and samples.converted(name, known.bounds)
+    nulls = int(weights[gaps].sum()) * (known.missing == 0)
+    if not bounds:
+        return Novelty((0,) * len(samples.names), (), nulls, False)
+    both = pool([bounds, column], name)
+    seen, values = both.values[: len(bounds)], both.values[len(bounds) :]
+    outside: Array = ~gaps & ~first
+    if both.kind == "category":
+        outside &= ~np.isin(values, seen)
+    else:
+        low, high, own = seen.min(), seen.max(), values[outside]
+        # The last bits of a float are no news.
+        slack = 1e-6 * max(abs(low), abs(high)) if both.values.dtype.kind == "f" else 0
+        slack = slack if math.isfinite(slack) else 0
+        outside[outside] = (own < low - slack) | (own > high + slack)
+    counts = np.bincount(labels[outside], weights[outside], len(samples.names))
+    later = weights[~first].sum()
+    log_share, count = math.log(later / (later + rows)), counts.sum()
+    levels: tuple[Any, ...] = ()
+    if both.kind == "category":
+        levels = tuple(both.levels[code] for code in np.unique(values[outside]))
+        singles = np.count_nonzero(np.bincount(values[first & ~gaps], weights[first & ~gaps]) == 1)
+        # Good and Turing: levels seen once tell how many rows of new ones to expect.
+        expected = singles * later / weights[first].sum()
+        notable = count > 2 * expected + 5 * math.sqrt(expected) + 3 * bool(singles)
+    else:
+        notable = math.log1p(count) + count * log_share < math.log(RANGE_CHANCE)
+    return Novelty(tuple(map(int, counts)), levels, nulls, bool(notable))
+
+
+def novelties(samples: Samples, known: Mapping[Name, Known], rows: int) -> dict[Name, Novelty]:
+    """The first sample has so many `rows`. Where it holds only some, `known` has the facts of
+    all."""
+    return {name: _novelty(samples, name, known.get(name), rows) for name in samples.parts}
