@@ -10,7 +10,8 @@ from coopt._trees.fitting import Request, missing_policy
 def fitted(*samples, prior=None, space=None, nan_policy=None, **roles):
     prior = prior or coopt.priors.adaptive()
     roles = Roles(nan_policy=missing_policy(nan_policy, prior), **roles)
-    return _fit(samples, Request(prior=prior, runner=Runner(), roles=roles, space=space), 0).fitted
+    request = Request(prior=prior, runner=Runner(), roles=roles, space=space)
+    return _fit(samples, request, 0)[0].fitted
 
 
 def axis_of(*samples, **options):

@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import coopt
-from coopt._trees import partitioned
+from coopt._dask import counting
 
 pytestmark = pytest.mark.xdist_group("dask")
 UNIT = coopt.Interval(0, 1)
@@ -45,7 +45,7 @@ def test_a_dask_frame_gives_the_answer_of_the_rows_in_memory(client, table):
 
 
 def test_with_the_same_cuts_counts_alone_give_the_same_posterior(client, table, monkeypatch):
-    monkeypatch.setattr(partitioned, "SUBSAMPLE_ROWS", 300)
+    monkeypatch.setattr(counting, "SUBSAMPLE_ROWS", 300)
     parts = [table[table.arm == arm][["u", "v", "k"]] for arm in ("control", "treated")]
     spread, local = (
         coopt.fit(*(dd.from_pandas(part, npartitions=3) for part in parts)),
@@ -61,7 +61,7 @@ def test_with_the_same_cuts_counts_alone_give_the_same_posterior(client, table, 
 
 
 def test_cuts_from_a_subsample_give_a_bound_and_a_note(client, table, monkeypatch):
-    monkeypatch.setattr(partitioned, "SUBSAMPLE_ROWS", 500)
+    monkeypatch.setattr(counting, "SUBSAMPLE_ROWS", 500)
     table.loc[4000, "v"] = np.nan
     frame = dd.from_pandas(table.drop(columns="n"), npartitions=5)
     result = coopt.compare(frame, by="arm", rng=0)
@@ -110,7 +110,7 @@ def test_a_worker_killed_during_permutations_changes_nothing(client, rng, tmp_pa
 
 
 def test_a_worker_killed_while_counting_changes_nothing(client, table, tmp_path, monkeypatch):
-    monkeypatch.setattr(partitioned, "SUBSAMPLE_ROWS", 500)
+    monkeypatch.setattr(counting, "SUBSAMPLE_ROWS", 500)
     client.wait_for_workers(2)
 
     def read(part):
@@ -131,7 +131,7 @@ def test_a_worker_killed_while_counting_changes_nothing(client, table, tmp_path,
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_cuts_do_not_see_which_partition_a_level_came_from(weighted, rng, monkeypatch):
-    monkeypatch.setattr(partitioned, "SUBSAMPLE_ROWS", 3000)
+    monkeypatch.setattr(counting, "SUBSAMPLE_ROWS", 3000)
     names = np.array([f"z{i}" for i in range(6000)], object)
     parts = [pd.DataFrame({"zip": rng.choice(names, n), "n": 1}) for n in (100_000, 2000)]
     frames = [dd.from_pandas(part if weighted else part[["zip"]], 1) for part in parts]
@@ -141,7 +141,7 @@ def test_the_cuts_do_not_see_which_partition_a_level_came_from(weighted, rng, mo
 
 
 def test_a_loose_bound_is_called_inconclusive(rng, monkeypatch):
-    monkeypatch.setattr(partitioned, "SUBSAMPLE_ROWS", 500)
+    monkeypatch.setattr(counting, "SUBSAMPLE_ROWS", 500)
     parts = [pd.DataFrame(rng.normal(shift, size=(20_000, 2))) for shift in (0, 0.1)]
     with dask.config.set(scheduler="sync"):
         result = coopt.compare(*(dd.from_pandas(p, 2) for p in parts), prior=coopt.priors.paper())

@@ -18,10 +18,10 @@ from reading import evidence, fitted
 import coopt
 from coopt._binning.axes import bin_inside
 from coopt._binning.layout import Binned
+from coopt._dask import counting
 from coopt._input.roles import Roles
 from coopt._input.samples import read_samples
 from coopt._run import INLINE
-from coopt._trees import partitioned
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is rounded")
 ROWS = 90
@@ -55,7 +55,7 @@ def in_this_thread():
 
 
 def subsample_of(rows):
-    return mock.patch.object(partitioned, "SUBSAMPLE_ROWS", rows)
+    return mock.patch.object(counting, "SUBSAMPLE_ROWS", rows)
 
 
 def spread(table, cuts):

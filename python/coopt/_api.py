@@ -11,6 +11,8 @@ from ._answers.posterior import Posterior
 from ._binning.spaces import Space
 from ._blas import serial_blas
 from ._checks import checked_tolerance, core_seed, generator, one_of, probability, whole_number
+from ._dask.answer import summed_explanation, summed_novelties, summed_study, summed_test
+from ._dask.counting import Counted, fit_partitioned, is_partitioned
 from ._design.building import study_of
 from ._design.design import Design
 from ._design.novelty import novelties
@@ -23,9 +25,8 @@ from ._files.options import Sheet
 from ._input.roles import Roles
 from ._input.samples import MOST_SAMPLES, Samples
 from ._run import Runner
-from ._sources import open_sources
+from ._sources import open_sources, with_stand_ins
 from ._trees.fitting import Request, checked_prior, fit_in_memory, fit_nothing, missing_policy
-from ._trees.partitioned import fit_partitioned, is_partitioned
 from ._trees.prior import PaperPrior, Prior
 from ._types import Seed
 
@@ -34,42 +35,44 @@ _PAPER = priors.paper()
 
 def _fit(
     data: tuple[Any, ...], request: Request, rng: Seed, seed: int = 0, watched: bool = False
-) -> Study:
+) -> tuple[Study, Counted | None]:
     """With `watched`, what the first sample never holds is looked for."""
     changes: tuple[str, ...] = ()
+    data, request.roles, opening = with_stand_ins(data, request.roles)
     if reference := first_reference(data, request.roles.by):
         data = with_its_rows(data, reference)
-    data, request.roles, request.notes = open_sources(data, request.roles)
+    data, request.roles, notes = open_sources(data, request.roles)
+    request.notes = [*opening, *notes]
     if reference:
-        found = matched(data, request.roles, reference, seed)
+        found = matched(data, request.roles, reference)
         data, request.roles, changes = found.data, found.roles, found.changes
         request.notes = [*request.notes, *found.notes]
     by = request.roles.by
     name = by if isinstance(by, str) else getattr(by, "name", None)
     request.grouping = name if isinstance(name, str) and name else None
-    samples = (
-        fit_partitioned(data, request, core_seed(rng))
-        if is_partitioned(data)
-        else request.read(data)
-    )
-    if not isinstance(samples, Samples):
-        samples.fitted.notes += ("What is new was not looked for in so large a frame.",) * watched
-        return Study(samples.fitted, seed, subsample=samples.subsample)
+    is_large = is_partitioned(data)
+    read = fit_partitioned(data, request, core_seed(rng)) if is_large else request.read(data)
+    study = summed_study(read, seed) if isinstance(read, Counted) else _studied(read, request, seed)
+    if request.studied and (watched or reference):
+        # A gate leaves out rows that the reference's facts count.
+        whole = reference if request.roles.where is None else None
+        known, rows = (whole._digest.known, whole.rows) if whole else ({}, study.sizes[0])
+        study.novel.update(
+            summed_novelties(study, known, rows)
+            if isinstance(read, Counted)
+            else novelties(read, known, rows)
+        )
+        study = replace(study, changes=changes) if changes else study
+    return study, read if isinstance(read, Counted) else None
+
+
+def _studied(samples: Samples, request: Request, seed: int) -> Study:
     design = Design()
     if samples.design:
         with serial_blas():
             design = read_design(samples, strict=request.roles.nan_policy == "raise")
     fitted = fit_in_memory(samples, request)
-    if not request.studied:
-        return Study(fitted)
-    study = study_of(fitted, samples, design, request, seed)
-    if not (watched or reference):
-        return study
-    # A gate leaves out rows that the reference's facts count.
-    whole = reference if request.roles.where is None else None
-    known, rows = (whole._digest.known, whole.rows) if whole else ({}, samples.sizes()[0])
-    study.novel.update(novelties(samples, known, rows))
-    return replace(study, changes=changes) if changes else study
+    return study_of(fitted, samples, design, request, seed) if request.studied else Study(fitted)
 
 
 def _require_paper(prior: Prior | None, function: str) -> PaperPrior:
@@ -170,7 +173,7 @@ def compare(
     stop_early : bool
         Whether to stop once the result is clearly null, and to skip the permutations when
         Markov's bound is already below the least p-value that they could give (on a very
-        wide table, below 0.01).
+        wide table, below 0.01). It also lets very many rows or samples be permuted in bundles.
     rng : int or numpy Generator, optional
         One input and one seed give one result, whatever the threads or workers.
 
@@ -184,8 +187,8 @@ def compare(
     (True, 1)
     """
     spelled = _spelled(locals(), compare.__kwdefaults__ or {})
-    options = Resampling(n_resamples, stop_early)
-    level, prior = probability("level", level), checked_prior(prior, priors.adaptive())
+    options = Resampling(n_resamples, stop_early, probability("level", level))
+    prior = checked_prior(prior, priors.adaptive())
     tolerance = checked_tolerance(tolerance)
     one_of("alarm_on_new", alarm_on_new, True, False)
     random, runner = generator(rng), Runner(threads, progress, executor)
@@ -229,10 +232,15 @@ def compare(
         may_look_ahead=True,
         studied=True,
     )
-    study = _fit(samples, request, cuts, draws, watched=bool(tolerance or alarm_on_new))
+    study, frame = _fit(samples, request, cuts, draws, watched=bool(tolerance or alarm_on_new))
+    if frame is None:
+        verdict = tested(study, options, core_seed(permutations), runner)
+    else:
+        study, verdict = summed_test(frame, study, options, runner)
     posterior = Posterior(study.fitted)
     posterior._study = study
-    verdict = tested(study, options, level, core_seed(permutations), runner)
+    if frame is not None and verdict.explains:
+        posterior._explanation = summed_explanation(frame, study)
     result = Comparison(posterior, replace(verdict, options=spelled), draws)
     result._judge(tolerance, alarm_on_new)
     return result
@@ -259,7 +267,7 @@ def fit(
         Two samples or more, one mapping from names to samples, or one table with `by`. Rows are
         observations, and a 1-D array is one column. Data frames (pandas, polars, pyarrow, Dask)
         are matched by column name, and arrays by position. A string or a path is a file, which
-        is read as the command reads it.
+        is read as the command reads it, or a folder or pattern of Parquet files.
     by : column name or array, optional
         The sample of each row of the one table.
     weights : column name, array, or list with an array for each sample, optional
@@ -293,7 +301,7 @@ def fit(
     runner, prior = Runner(threads, progress, executor), checked_prior(prior, _PAPER)
     roles = Roles(by=by, weights=weights, nan_policy=missing_policy(nan_policy, prior))
     request = Request(prior=prior, runner=runner, roles=roles, space=space, lookahead=lookahead)
-    return Posterior(_fit(samples, request, rng).fitted)
+    return Posterior(_fit(samples, request, rng)[0].fitted)
 
 
 def fit_density(

@@ -1,17 +1,21 @@
 """The samples as they were passed, with any files among them read."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ._checks import optional
+from ._design.reference import Reference
 from ._files.cytometry.panels import Panel, detectors_of, match_panels, shared_markers
+from ._files.datasets import is_dataset, open_dataset
 from ._files.errors import FileError
-from ._files.options import Files, Sheet, is_path
+from ._files.options import Files, Reading, Sheet, is_path, sample_names
 from ._input.roles import Roles, listed, wildcards
 from ._input.samples import split_names
+from ._store.archive import is_archive
+from ._store.records import load as load_stored
 from ._text import listing
 from ._types import Name
 
@@ -65,15 +69,51 @@ def read_frame(files: Files, roles: Roles) -> Any:
 
 
 def table_of(source: Any, notes: list[str]) -> Any:
-    """A table as it is, or that of a path, or of one file with its reading options."""
+    """A table as it is, or what is at a path, or in one file with its reading options."""
     if is_path(source):
         with _in_python():
             return table_of(Files([os.fsdecode(source)]), notes)
     if not isinstance(source, Files):
         return source
+    if is_archive(source.paths[0]):
+        return load_stored(source.paths[0], (Reference,), "reference")
+    if is_dataset(source.paths[0]):
+        if source.reading != Reading():
+            notes.append("Options for reading do not apply to a folder or pattern of files.")
+        return open_dataset(source.paths[0], notes)
     read = _from_files(source, Roles())
     notes += read.notes
     return next(iter(read.data[0].values()))
+
+
+def _stands_in(path: Any) -> bool:
+    return is_path(path) and (is_archive(own := os.fsdecode(path)) or is_dataset(own))
+
+
+def with_stand_ins(data: tuple[Any, ...], roles: Roles) -> Sources:
+    """Opens stored references and folders, which the file reader cannot take with other files."""
+    notes: list[str] = []
+    if len(data) == 1 and isinstance(data[0], Files | Sheet):
+        if isinstance(data[0], Sheet) or not any(map(_stands_in, data[0].paths)):
+            return Sources(data, roles, notes)
+        names: Sequence[Name] = sample_names(data[0].paths)
+        tables = [table_of(own, notes) for own in data[0].apart()]
+        design = {what: _split(own) for what, own in roles.design.items()}
+        roles = replace(roles, columns=roles.columns or None, design=design)
+    else:
+        names, given = split_names(data, roles.by)
+        if not any(map(_stands_in, given)):
+            return Sources(data, roles, notes)
+        if all(map(is_path, data)):
+            names = sample_names(list(map(os.fsdecode, data)))
+        tables = [table_of(own, notes) for own in given]
+    named = dict(zip(names, tables, strict=True))
+    return Sources((named,) if roles.by is None else tuple(tables), roles, notes)
+
+
+def _split(names: str | list[str]) -> str | list[str]:
+    """The command's lists of columns."""
+    return names if isinstance(names, str) else [n.strip() for o in names for n in o.split(",")]
 
 
 def _carried(table: Any, attribute: str) -> Any:

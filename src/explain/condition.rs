@@ -49,10 +49,19 @@ impl Sums {
         both / (self.squares / self.total().max(1e-300)).max(1.0)
     }
 
-    /// Pearson's statistic, which is quicker than the gain and never below it.
-    fn ceiling(self, all: Self) -> f64 {
-        let spread = self.total() * (all.total() - self.total()) * all.first * all.second;
-        self.excess(all).powi(2) * all.total().powi(3) / spread
+    /// False only if the gain is below `floor`, and far quicker than the gain.
+    #[inline(always)]
+    fn may_gain(self, floor: f64, all: Self) -> bool {
+        let (held, rows) = (self.total(), all.total());
+        let (rest, excess) = (rows - held, self.second * rows - held * all.second);
+        // Pearson's statistic is never below the gain, but is twice it for a small difference.
+        if excess * excess * rows <= floor * held * rest * all.first * all.second {
+            return false;
+        }
+        // A divergence is at most the squared gap over twice the least variance along it.
+        let variance = |own: Self| own.first * own.second / own.total().powi(2);
+        let part = |own: Self| 1.0 / (own.total() * variance(own).min(variance(all)).max(0.0));
+        (excess / rows).powi(2) * (part(self) + part(all - self)) >= 2.0 * floor
     }
 }
 
@@ -135,9 +144,9 @@ impl Table<'_> {
     /// The gain of some rows, if less its price it beats `best`.
     #[inline]
     fn better(&self, held: Sums, price: f64, best: &Best) -> Option<f64> {
-        let share = held.total() / self.all.total();
-        let allowed = share > 1e-12 && share <= self.most && share < 1.0 - 1e-12;
-        let gain = (allowed && held.ceiling(self.all) - price > best.value())
+        let (own, all) = (held.total(), self.all.total());
+        let allowed = own > 1e-12 * all && own <= self.most * all && own < (1.0 - 1e-12) * all;
+        let gain = (allowed && held.may_gain(best.value() + price, self.all))
             .then(|| held.gain(self.all))?;
         (gain - price > best.value() + TIE).then_some(gain)
     }
@@ -253,6 +262,18 @@ mod tests {
         let expected = entropy(1800.0, 2200.0) - entropy(50.0, 450.0) - entropy(1750.0, 1750.0);
         assert_eq!(found.runs, [(13, 18)]);
         assert!((found.gain - expected).abs() < 1e-9);
+    }
+
+    #[test]
+    fn the_quick_check_never_drops_a_gain() {
+        let sums =
+            |a: u32, b: u32| Sums { first: a.into(), second: b.into(), squares: (a + b).into() };
+        for (a, b) in
+            (0..=30).flat_map(|a| (0..=90).map(move |b| (a, b))).filter(|(a, b)| a * 3 != *b)
+        {
+            let (held, all) = (sums(a, b), sums(30, 90));
+            assert!(held.may_gain(held.gain(all) - 1e-9, all), "{a} {b}");
+        }
     }
 
     #[test]

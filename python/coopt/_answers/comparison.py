@@ -28,9 +28,6 @@ from .posterior import Posterior
 from .regions import Regions
 from .tables import ColumnTable, PairTable
 
-# No early stop or bound shortens these.
-MOST_COLUMN_RESAMPLES = 1999
-
 
 @record(
     "comparison",
@@ -180,9 +177,7 @@ class Comparison:
 
     @lazy
     def _by_column(self) -> tuple[ColumnSummary, ...]:
-        return column_table(
-            self.posterior._study.with_rows, min(self._verdict.planned, MOST_COLUMN_RESAMPLES)
-        )
+        return column_table(self.posterior._study, self._verdict.planned)
 
     @property
     def _cast(self) -> Cast:
@@ -198,9 +193,9 @@ class Comparison:
         return {axis.label: size for axis, size in zip(study.layout.axes, sizes, strict=False)}
 
     def _only_together(self) -> bool:
-        if not self._verdict.detected or any(
-            len(own.places) == 1 for own in self._explanation.findings
-        ):
+        findings = self._explanation.findings
+        alone = (len(own.places) == 1 or own.kind in ("shift", "spread") for own in findings)
+        if not self._verdict.detected or any(alone):
             return False
         pvalues = [own.pvalue for own in self._by_column if own.pvalue is not None]
         return len(pvalues) > 1 and min(pvalues) > self.level

@@ -1,20 +1,21 @@
 """`coopt compare`."""
 
 import argparse
-import json
-from dataclasses import fields, replace
+from dataclasses import replace
+from typing import Any
 
 from .. import Comparison, compare
 from .._answers.views import summary_of
-from .._files.options import Files, Reading
 from .._show.text import comparison_text
-from .errors import Status, UserError
-from .output import check_report, check_target, show, tell, write, write_report
+from .errors import Status
+from .inputs import files_of, working
+from .output import check_outputs, deliver, tell
+
+INCONCLUSIVE = "The test is inconclusive, so this run could not have failed."
 
 
-def _compare(arguments: argparse.Namespace) -> Comparison:
-    reading = Reading(**{field.name: getattr(arguments, field.name) for field in fields(Reading)})
-    files = Files(arguments.files, reading)
+def _compare(arguments: argparse.Namespace, executor: Any) -> Comparison:
+    files = files_of(arguments)
     notes = files.notes
     try:
         result = compare(
@@ -24,6 +25,8 @@ def _compare(arguments: argparse.Namespace) -> Comparison:
             exclude=arguments.exclude,
             where=arguments.where,
             level=arguments.level,
+            tolerance=arguments.tolerance,
+            alarm_on_new=arguments.alarm_on_new,
             design=arguments.design,
             subject=arguments.subject,
             within=arguments.within,
@@ -35,11 +38,10 @@ def _compare(arguments: argparse.Namespace) -> Comparison:
             n_resamples=arguments.resamples,
             rng=arguments.seed,
             threads=arguments.threads,
+            executor=executor,
         )
         notes = list(result.notes)
         return result
-    except (TypeError, ValueError) as error:
-        raise UserError(error) from None
     finally:
         for note in dict.fromkeys(notes):
             tell("note", note)
@@ -50,15 +52,15 @@ def _status(result: Comparison, threshold: float | None) -> Status:
         return Status.DONE
     if result.pvalue < threshold:
         tell("note", f"The p-value, {result.pvalue:.3g}, is below {threshold:g}.")
-        return Status.BELOW
+        return Status.FAILED
     if result.inconclusive:
-        tell("warning", "The test is inconclusive, so this run could not have failed.")
+        tell("warning", INCONCLUSIVE)
     elif result.method == "enumeration":
         if threshold <= 1 / result.n_resamples:
             tell(
                 "warning", f"The design has too few relabellings for a p-value below {threshold:g}."
             )
-    elif result.method == "bound" or result.pvalue <= 1 / (result.n_resamples + 1):
+    elif result.method == "bound" or summary_of(result).verdict.at_floor:
         tell(
             "warning",
             f"The p-value is the least that this run could show, yet not below {threshold:g}. "
@@ -68,18 +70,12 @@ def _status(result: Comparison, threshold: float | None) -> Status:
 
 
 def run(arguments: argparse.Namespace) -> Status:
-    inputs = arguments.files or [arguments.design]
-    if arguments.html is not None:
-        check_report(arguments.html, inputs)
-    if arguments.save is not None:
-        check_target("--save", arguments.save, inputs)
-    result = _compare(arguments)
-    if arguments.html is not None:
-        write_report(result, arguments.html)
-    if arguments.save is not None:
-        write(result.save, arguments.save, "result")
-    if arguments.json:
-        show(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-    else:
-        show(comparison_text(replace(summary_of(result), notes=())))
+    check_outputs(arguments, arguments.files or [arguments.design])
+    with working(arguments.scheduler) as executor:
+        result = _compare(arguments, executor)
+        deliver(result, lambda: comparison_text(replace(summary_of(result), notes=())), arguments)
+    if arguments.fail_if_different and result.differs:
+        return Status.FAILED
+    if arguments.fail_if_different and result.inconclusive and arguments.fail_below is None:
+        tell("warning", INCONCLUSIVE)
     return _status(result, arguments.fail_below)

@@ -7,7 +7,7 @@ class Status(IntEnum):
     DONE = 0
     ERROR = 1
     # 2 is argparse's, for a wrong command line.
-    BELOW = 3
+    FAILED = 3
     # As a shell reports SIGINT and SIGPIPE.
     INTERRUPTED = 130
     CLOSED_PIPE = 141

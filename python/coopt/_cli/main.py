@@ -4,15 +4,22 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from . import compare, demo
+from . import compare, demo, watch
 from .arguments import parse
 from .errors import Status, UserError
 from .output import tell
 
+COMMANDS = {
+    "compare": compare.run,
+    "reference": watch.run_reference,
+    "monitor": watch.run_monitor,
+    "demo": demo.run,
+}
+
 
 def _run(argv: Sequence[str]) -> Status:
     arguments = parse(argv)
-    return demo.run(arguments) if arguments.command == "demo" else compare.run(arguments)
+    return COMMANDS[arguments.command](arguments)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

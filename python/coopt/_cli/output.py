@@ -1,5 +1,7 @@
 """What the command writes: results to standard output, the rest to standard error, and reports."""
 
+import argparse
+import json
 import os
 import sys
 from collections.abc import Callable, Iterable
@@ -10,6 +12,7 @@ from typing import TextIO
 from .._answers.comparison import Comparison
 from .._checks import optional
 from .._text import printable
+from .._watch.timeline import Timeline
 from .errors import UserError
 
 
@@ -66,5 +69,23 @@ def write(writer: Callable[[str], object], path: str, what: str) -> None:
     tell("note", f"Wrote the {what} to {path}.")
 
 
-def write_report(result: Comparison, path: str) -> None:
+def write_report(result: Comparison | Timeline, path: str) -> None:
     write(result.to_html, path, "report")
+
+
+def check_outputs(arguments: argparse.Namespace, inputs: list[str], replaced: int = 0) -> None:
+    """`--save` may overwrite the first inputs, if so many are to be `replaced`."""
+    if arguments.html is not None:
+        check_report(arguments.html, inputs)
+    if arguments.save is not None:
+        check_target("--save", arguments.save, inputs[replaced:])
+
+
+def deliver(
+    result: Comparison | Timeline, text: Callable[[], str], arguments: argparse.Namespace
+) -> None:
+    if arguments.html is not None:
+        write_report(result, arguments.html)
+    if arguments.save is not None:
+        write(result.save, arguments.save, "result")
+    show(json.dumps(result.to_dict(), indent=2, allow_nan=False) if arguments.json else text())

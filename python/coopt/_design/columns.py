@@ -1,5 +1,6 @@
 """A table's columns as small codes, with what the pooled rows say of each code."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,27 @@ class Columns:
         self.starts = np.concatenate([[0], np.cumsum(self.widths)])
         self.ordered = np.array([own.ordered for own in self.coded], bool)
         weights = None if rows.weights is None else rows.weights.astype(np.float64)
+        self._set_counts(self.tally(rows.labels, samples, weights, run))
+
+    def count_as(self, margins: Sequence[Array]) -> None:
+        """Takes the counts of more rows than it holds, by column, bin and sample."""
+        tables = (
+            np.add.reduceat(own, self._first_bins[place]) if place in self._first_bins else own
+            for place, own in enumerate(margins)
+        )
+        self._set_counts(np.concatenate(list(tables), dtype=np.float64))
+
+    def _set_counts(self, counts: Floats) -> None:
         # By code and sample.
-        self.counts = self.tally(rows.labels, samples, weights, run)
-        self.pooled: Floats = self.counts.sum(axis=1)
+        self.counts = counts
+        self.pooled: Floats = counts.sum(axis=1)
         self.rows = float(self.pooled[self.span(0)].sum()) if self.coded else 0.0
+
+    def codes_of_bins(self, column: int) -> Array:
+        bins = np.arange(self.axes[column].size + 1)
+        if column not in self._first_bins:
+            return bins
+        return np.searchsorted(self._first_bins[column], bins, "right") - 1
 
     def __len__(self) -> int:
         return len(self.coded)
@@ -134,8 +152,8 @@ class Columns:
         self, codes: list[Array], counts: Floats, places: range | None = None
     ) -> tuple[Array, int]:
         """By row: the normal scores of ordered columns, and then indicators of levels and of
-        missing
-        values; with the number of the former. All have mean 0, and a variance of up to 1."""
+        missing values; with the number of the former. All have mean 0, and a variance of up to 1.
+        """
         places = range(len(self)) if places is None else places
         ordered = [place for place in places if self.ordered[place]]
         few = [place for place in places if not self.ordered[place] or self.axes[place].has_missing]

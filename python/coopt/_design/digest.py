@@ -8,10 +8,9 @@ import numpy as np
 
 from .._checks import optional
 from .._input.column import Column, pool
-from .._input.table import Table
+from .._input.table import Table, is_dask_frame
 from .._input.tables import read_table
 from .._store.records import record
-from .._trees.partitions import is_dask_frame
 from .._types import Floats, Name
 
 MOST_ROWS = 100_000

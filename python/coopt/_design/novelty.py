@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._binning.axes import Axis, LevelAxis
 from .._input.column import Column, pool
 from .._input.samples import Samples
+from .._run import INLINE
 from .._store.records import record
 from .._types import Array, Name
 from .digest import Known
@@ -54,18 +56,46 @@ def _novelty(samples: Samples, name: Name, known: Known | None, rows: int) -> No
         slack = slack if math.isfinite(slack) else 0
         outside[outside] = (own < low - slack) | (own > high + slack)
     counts = np.bincount(labels[outside], weights[outside], len(samples.names))
-    later = weights[~first].sum()
-    log_share, count = math.log(later / (later + rows)), counts.sum()
     levels: tuple[Any, ...] = ()
+    rare = None
     if both.kind == "category":
         levels = tuple(both.levels[code] for code in np.unique(values[outside]))
-        singles = np.count_nonzero(np.bincount(values[first & ~gaps], weights[first & ~gaps]) == 1)
-        # Good and Turing: levels seen once tell how many rows of new ones to expect.
-        expected = singles * later / weights[first].sum()
-        notable = count > 2 * expected + 5 * math.sqrt(expected) + 3 * bool(singles)
+        rare = np.bincount(values[first & ~gaps], weights[first & ~gaps])
+    notable = _is_notable(counts.sum(), rows, weights[~first].sum(), rare)
+    return Novelty(tuple(map(int, counts)), levels, nulls, notable)
+
+
+def _is_notable(outside: float, rows: int, later: float, by_level: Array | None) -> bool:
+    """Of so many `later` rows. `by_level` are the first sample's counts, if it has levels."""
+    if by_level is None:
+        return math.log1p(outside) + outside * math.log(later / (later + rows)) < math.log(
+            RANGE_CHANCE
+        )
+    singles = np.count_nonzero(by_level == 1)
+    # Good and Turing: levels seen once tell how many rows of new ones to expect.
+    expected = singles * later / max(by_level.sum(), 1)
+    return bool(outside > 2 * expected + 5 * math.sqrt(expected) + 3 * bool(singles))
+
+
+def novelty_in_bins(axis: Axis, counts: Array, known: Known | None, rows: int) -> Novelty:
+    """From counts by bin and sample. Values that share a bin with the first's go unseen."""
+    seen, later = counts[:-1, 0] > 0, counts[:, 1:].sum()
+    nulls = int(counts[-1].sum()) * (not counts[-1, 0] and not (known and known.missing))
+    if known is not None and known.bounds is None:
+        seen[:] = True
+    elif known is not None and known.bounds:
+        bins, lacking = axis.bin(known.bounds, INLINE)
+        seen[bins if lacking is None else bins[~lacking]] = True
+    levels: tuple[Any, ...] = ()
+    rare = None
+    if isinstance(axis, LevelAxis) and not axis.ordered:
+        new = np.flatnonzero(~seen[: len(axis.levels)] & counts[: len(axis.levels)].any(axis=1))
+        levels, rare = tuple(axis.levels[place] for place in new), counts[:-1, 0]
     else:
-        notable = math.log1p(count) + count * log_share < math.log(RANGE_CHANCE)
-    return Novelty(tuple(map(int, counts)), levels, nulls, bool(notable))
+        seen = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
+    outside = counts[:-1][~seen].sum(axis=0) * seen.any()
+    notable = _is_notable(outside.sum(), rows, later, rare)
+    return Novelty(tuple(map(int, outside)), levels, nulls, notable)
 
 
 def novelties(samples: Samples, known: Mapping[Name, Known], rows: int) -> dict[Name, Novelty]:

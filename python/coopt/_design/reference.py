@@ -8,13 +8,15 @@ from .._input.agreement import agreement
 from .._input.column import Column, pool
 from .._input.roles import Roles, listed
 from .._input.samples import split_names
-from .._input.table import Table
+from .._input.table import is_dask_frame
 from .._input.tables import read_table
 from .._store.records import record, save
 from .._text import column_label, counted, listing
-from .._trees.partitions import is_dask_frame
 from .._types import Name
-from .digest import Digest, digest_of, head_of
+from .digest import Digest
+
+# A Dask frame's types are judged on this many rows.
+TYPED_ROWS = 10_000
 
 
 @record("reference", "_digest", "_time", "_ignored", pickled="alone")
@@ -80,7 +82,7 @@ def _comparable(parts: list[Column], name: Name) -> bool:
     return True
 
 
-def matched(data: tuple[Any, ...], roles: Roles, reference: Reference, seed: int) -> Matched:
+def matched(data: tuple[Any, ...], roles: Roles, reference: Reference) -> Matched:
     """`data` is from `with_its_rows`. A column that cannot be compared is a change, and no
     error."""
     (names, given), notes = split_names(data, None), []
@@ -89,22 +91,21 @@ def matched(data: tuple[Any, ...], roles: Roles, reference: Reference, seed: int
             f"The reference holds {reference.kept:,} random rows of {reference.rows:,}. Its counts "
             "are of those; what is new or out of range is judged against all."
         )
-    tables: list[Table] = []
-    for name, own in zip(names, given, strict=True):
-        if is_dask_frame(own):
-            digest = digest_of(own, list(head_of(own, f"sample {name!r}").columns), seed)
-            notes += [f"Used {digest.kept:,} random rows of the {digest.rows:,} in {name!r}."] * (
-                digest.kept < digest.rows
-            )
-            own = digest.table()
-        tables.append(read_table(own, f"sample {name!r}"))
-    data = (dict(zip(names, tables, strict=True)),)
+    tables = [
+        read_table(
+            own.partitions[0].compute()[:TYPED_ROWS] if is_dask_frame(own) else own,
+            f"sample {name!r}",
+        )
+        for name, own in zip(names, given, strict=True)
+    ]
+    kept = (own if is_dask_frame(own) else table for own, table in zip(given, tables, strict=True))
+    data = (dict(zip(names, kept, strict=True)),)
     if not all(table.named for table in tables):
         return Matched(data, roles, notes)
     every = list(dict.fromkeys(name for table in tables for name in table.columns))
     aside = [name for name in (reference._time, *reference._ignored) if name in every]
     kinds: dict[str, list[Name]] = {"lost": [], "added": [], "of another type": []}
-    special = [name for own in roles.special.values() if isinstance(own, str) for name in [own]]
+    special = [own for own in roles.special.values() if isinstance(own, str)]
     wanted = [name for name in roles.chosen(every, ()) if name not in (*aside, *special)]
     for name in wanted:
         if name not in tables[0].columns:

@@ -9,11 +9,24 @@ from .._lazy import lazy
 from .._run import Run
 from .._store.records import record
 from .._trees.model import Fitted
-from .._types import Floats, Name
+from .._types import Array, Floats, Name
 from .columns import Columns
 from .design import Design
 from .facts import Exact
 from .novelty import Novelty
+
+
+@record("summed frame")
+@dataclass(frozen=True, eq=False)
+class Summed:
+    """What is kept of a frame whose rows were only counted."""
+
+    # Random rows of each sample, in the fit's bins.
+    subsample: Binned
+    # Of all rows, under the adaptive prior: each column's counts by bin and sample, and its
+    # adjusted p-value.
+    margins: tuple[Array, ...] = ()
+    pvalues: Floats | None = None
 
 
 @record("study", pickled="shared")
@@ -31,8 +44,7 @@ class Study:
     novel: dict[Name, Novelty] = field(default_factory=dict)
     # Columns that were lost, added or retyped, in words.
     changes: tuple[str, ...] = ()
-    # Of a frame whose rows were only counted: a random part of them, in the fit's bins.
-    subsample: Binned | None = None
+    summed: Summed | None = None
 
     @property
     def samples(self) -> tuple[Name, ...]:
@@ -63,11 +75,9 @@ class Study:
     @lazy
     def with_rows(self) -> "Study":
         """Itself, or the study of its subsample."""
-        return (
-            self
-            if self.subsample is None
-            else Study(self.fitted, self.seed, own_rows=self.subsample)
-        )
+        if self.summed is None:
+            return self
+        return Study(self.fitted, self.seed, own_rows=self.summed.subsample, novel=self.novel)
 
     def run(self) -> Run:
         return self.fitted.runner().plain(len(self.rows) * len(self.rows.bins) < BRIEF_ROWS)
@@ -78,7 +88,10 @@ class Study:
 
     @lazy
     def columns(self) -> Columns:
-        return Columns(self.layout.axes, self.rows, len(self.sizes), self.run())
+        columns = Columns(self.layout.axes, self.with_rows.rows, len(self.sizes), self.run())
+        if self.summed is not None and self.summed.margins:
+            columns.count_as(self.summed.margins)
+        return columns
 
     @lazy
     def weights(self) -> Floats | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._lazy import lazy
 from .._types import Array, Floats
+from .column_features import Pieces
 from .entries import MOST_THIN, Entries
 
 
@@ -23,6 +24,8 @@ class Units:
     # Where units are means of clusters' rows: the rows of a typical one, and which are paired.
     rows_each: float = 0.0
     paired: Array | None = None
+    # Where the entries are only some of the rows: each column's sums over all, by unit and piece.
+    tallied: list[tuple[Pieces, Array]] | None = None
 
     @property
     def samples(self) -> int:
@@ -66,6 +69,8 @@ class Units:
     @lazy
     def thin(self) -> Entries:
         """The entries that features of several columns are computed on."""
+        if self.tallied is not None:
+            return self.entries.keeping(self.spread[self.entries.unit] > 0)
         return self.entries.first(MOST_THIN * (3 if self.rows_each else 1), self.spread > 0)
 
     @lazy

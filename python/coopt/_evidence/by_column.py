@@ -11,10 +11,10 @@ from .._design.study import Study
 from .._design.units import Units
 from .._run import INLINE
 from .._types import Array, Floats
-from .features import cells_of
+from .cells import column_sums
 from .flipping import Flipping
 from .relabelling import BATCH
-from .schemes import units_of
+from .schemes import Resampled
 
 # The prior probabilities that a column differs by a shift, by its spread, or in one cell.
 SHIFT, SPREAD, CELL = 0.4, 0.15, 0.45
@@ -23,6 +23,8 @@ MANY_LEVELS = 3
 FEATURES_AT_ONCE = 2000
 SCORES_AT_ONCE = 4e6
 TIE = 1e-3
+# No early stop or bound shortens these.
+MOST_RESAMPLES = 1999
 
 
 class _Features(NamedTuple):
@@ -38,16 +40,10 @@ class _Features(NamedTuple):
 def _features(study: Study, units: Units | Flipped, places: list[int]) -> _Features:
     columns, parts, priors = study.columns, [], []
     for place in places:
-        table = units.table(columns.coded[place].codes, columns.widths[place])
-        cells = cells_of(columns, place)
+        (_, cells, smooth), table = column_sums(study, units, place)
         parts.append(cells.summed(table))
         priors.append(cells.prior)
-        if columns.ordered[place]:
-            scores, present = (
-                columns.scores[columns.span(place)],
-                columns.present[columns.span(place)],
-            )
-            smooth = np.column_stack([scores, columns.clipped(place), scores**2 - present])
+        if smooth is not None:
             parts[-1] = np.hstack([parts[-1], table @ smooth])
             priors[-1] = np.append(CELL * cells.prior, [SHIFT, SHIFT / 2, SPREAD])
     values = np.hstack(parts)
@@ -88,8 +84,8 @@ def _statistics(features: _Features, contrasts: Array, plane_weights: Floats) ->
     return np.asarray(statistics)
 
 
-def adjusted_pvalues(study: Study, n_resamples: int) -> Floats:
-    layers, scheme = units_of(study, n_resamples)
+def adjusted_pvalues(study: Study, resampled: Resampled, planned: int) -> Floats:
+    (layers, scheme), n_resamples = resampled, min(planned, MOST_RESAMPLES)
     count, columns = scheme.enumerated or n_resamples, study.columns
     groups = (
         np.cumsum(np.where(columns.ordered, 20, np.minimum(columns.widths, 2000))[: study.compared])

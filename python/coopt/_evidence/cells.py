@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from .._design.column_features import Pieces, pieces_of
 from .._design.flipped import Flipped
 from .._design.study import Study
 from .._design.units import Units
-from .._types import Array, Mask
-from .features import cells_of
-from .smooth import Block, Use, squared_distances
+from .._types import Array, Floats, Mask
+from .smooth import Block, Use, of_columns, squared_distances
 
 # Subjects with this many rows each have their shares compared as log odds, and in clusters.
 MANY_ROWS = 30
@@ -38,20 +38,44 @@ def _log_odds(units: Units, inside: Array, outside: Array, uses: list[Use]) -> B
     return Block(units.centred(np.log(inside / outside)).astype(np.float32), uses, counting)
 
 
-def _of_columns(study: Study, units: Units | Flipped) -> Block:
-    columns, insides, priors = study.columns, [], []
-    for place in range(study.compared):
-        codes, cells = columns.coded[place].codes, cells_of(columns, place)
-        if has_shares(units):
-            table = units.entries.tally(codes[units.entries.rows], columns.widths[place])
-        else:
-            table = units.table(codes, columns.widths[place])
-        insides.append(cells.summed(table).astype(np.float32))
-        priors.append(cells.prior)
+def column_sums(study: Study, units: Units | Flipped, place: int) -> tuple[Pieces, Floats]:
+    """Centred sums of all rows, by unit and piece of one column."""
+    if isinstance(units, Units) and units.tallied is not None:
+        pieces, sums = units.tallied[place]
+        return pieces, units.centred(sums.astype(np.float64))
+    pieces = pieces_of(study.columns, place)
+    return pieces, units.table(pieces.of_code.take(study.columns.coded[place].codes), pieces.width)
+
+
+def _shares_of_cells(study: Study, units: Units) -> list[Block]:
+    insides, priors = [], []
+    for place, coded in enumerate(study.columns.coded[: study.compared]):
+        pieces = pieces_of(study.columns, place)
+        table = units.entries.tally(pieces.of_code[coded.codes[units.entries.rows]], pieces.width)
+        insides.append(pieces.cells.summed(table).astype(np.float32))
+        priors.append(pieces.cells.prior)
     inside, uses = np.hstack(insides), [Use("one cell", "sparse", np.concatenate(priors))]
-    if isinstance(units, Units) and has_shares(units):
-        return _log_odds(units, inside, 1 - inside, uses)
-    return Block(inside, uses)
+    return [_log_odds(units, inside, 1 - inside, uses)]
+
+
+def _of_all_rows(study: Study, units: Units | Flipped, cells: bool, smooth: bool) -> list[Block]:
+    insides, priors, moments = [], [], []
+    for place in range(study.compared):
+        pieces, table = column_sums(study, units, place)
+        if cells:
+            insides.append(pieces.cells.summed(table).astype(np.float32))
+            priors.append(pieces.cells.prior)
+        if smooth and pieces.smooth is not None:
+            moments.append((table @ pieces.smooth).astype(np.float32))
+    blocks = []
+    if cells:
+        blocks.append(
+            Block(np.hstack(insides), [Use("one cell", "sparse", np.concatenate(priors))])
+        )
+    for name, moment in (("shift", 0), ("spread", 2)) if moments else ():
+        values = np.column_stack([own[:, moment] for own in moments])
+        blocks += of_columns(name, values, len(moments), study.random("folding"))
+    return blocks
 
 
 def _halves(study: Study, rows: Array, cuts: tuple[float, ...]) -> list[list[Mask]]:
@@ -171,7 +195,13 @@ def cell_blocks(
             for count in CLUSTERS
             if 10 * count <= len(points)
         )
-    if study.compared <= min(MOST_COLUMNS, 2 * MOST_VALUES / units.entries.units / 20):
-        yield lambda: [_of_columns(study, units)]
+    cells = study.compared <= min(MOST_COLUMNS, 2 * MOST_VALUES / units.entries.units / 20)
+    if isinstance(units, Units) and has_shares(units):
+        yield from [partial(_shares_of_cells, study, units)] * cells
+    else:
+        # The other smooth features see only the thin rows.
+        is_tallied = isinstance(units, Units) and units.tallied is not None
+        smooth = is_tallied or units.thin is not units.entries
+        yield from [partial(_of_all_rows, study, units, cells, smooth)] * (cells or smooth)
     for depth in 1, 2:
         yield lambda depth=depth: list(filter(None, [_splits(study, units, depth, most)]))  # type: ignore[misc]

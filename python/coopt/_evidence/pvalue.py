@@ -57,6 +57,8 @@ class Significance:
 class Resampling:
     n_resamples: int = 999
     stop_early: bool = True
+    # Slow resamples go on only until they can tell a p-value from this.
+    level: float = 0.05
 
     def __post_init__(self) -> None:
         one_of("stop_early", self.stop_early, True, False)
@@ -140,22 +142,41 @@ def _resampled(
             report(done / planned)
 
 
+def bounded(statistic: Statistic, below: float) -> Significance | None:
+    """Markov's bound, if it is below this."""
+    bound = min(statistic.log_bound(), 0.0)
+    return Significance(statistic.observed, bound, "bound", 0) if bound < math.log(below) else None
+
+
 def significance(
-    statistic: Statistic, scheme: Scheme, options: Resampling, runner: Runner
+    statistic: Statistic,
+    scheme: Scheme,
+    options: Resampling,
+    runner: Runner,
+    screened: bool = False,
 ) -> Significance:
+    """With `screened`, another statistic had the chance to end the test with a bound below one
+    resample's share, and counts as a resample that reached this one."""
     observed, planned = statistic.observed, options.n_resamples
     if ways := scheme.enumerated:
         values = _resampled(statistic, scheme, ways, runner)
-        reached = sum(bool(value >= observed - statistic.tie) for value in values)
-        return Significance(observed, math.log(max(reached, 1) / ways), "enumeration", ways)
+        reached = max(sum(bool(value >= observed - statistic.tie) for value in values), 1)
+        return Significance(
+            observed, math.log(min(reached + screened, ways) / ways), "enumeration", ways
+        )
     if options.stop_early or not scheme.available:
-        bound = min(statistic.log_bound(), 0.0)
-        enough = math.log(max(1 / (planned + 1), statistic.settles_below))
-        if bound < enough or not scheme.available:
-            return Significance(observed, bound, "bound", 0)
+        enough = max(1 / (planned + 1), statistic.settles_below) if scheme.available else math.inf
+        if found := bounded(statistic, enough):
+            return found
+        if statistic.settles_below:
+            planned = min(
+                planned, math.ceil(2 / min(statistic.settles_below, options.level / 2)) - 1
+            )
     reached, threshold = 0, observed - statistic.tie
     for done, value in enumerate(_resampled(statistic, scheme, planned, runner), 1):
         reached += bool(value >= threshold)
         if options.stop_early and reached == ENOUGH:
-            return Significance(observed, math.log(reached / done), "stopped early", done)
-    return Significance(observed, math.log((reached + 1) / (planned + 1)), "resampling", planned)
+            share = min(reached + screened, done) / done
+            return Significance(observed, math.log(share), "stopped early", done)
+    share = min(reached + screened + 1, planned + 1) / (planned + 1)
+    return Significance(observed, math.log(share), "resampling", planned)

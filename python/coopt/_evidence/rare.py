@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
+from .._design.column_features import cells_of
 from .._design.columns import Columns
 from .._types import Array, Floats
 from .families import log_mean
-from .features import cells_of
 
 # A larger cell is within the trees' reach.
 MOST_ROWS = 1000

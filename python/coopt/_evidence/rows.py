@@ -99,7 +99,7 @@ class RowStatistic:
         grain = 1 / float(self.shares.min()) / 2 - 1
 
         def finish(block: Block) -> Scored:
-            block = block._replace(values=block.values - smooth.shares @ block.values)
+            np.subtract(block.values, smooth.shares @ block.values, out=block.values)
             return scored(block, self.pooled, lambda own: own + max(grain, 0) + 1e-9, WEIGHTS)
 
         marks = np.argsort(

@@ -9,8 +9,8 @@ import numpy as np
 from .._blas import each
 from .._types import Array, Floats
 from .families import Dense, Family, Noise, Sparse, log_mean
-from .features import WHITENING_RIDGE
-from .smooth import Block
+from .smooth import ROWS_IN_CACHE, Block
+from .whitening import WHITENING_RIDGE
 
 SCORES_AT_ONCE = 2e6
 
@@ -18,7 +18,8 @@ SCORES_AT_ONCE = 2e6
 def _families(block: Block, spread: Floats, floor: Callable[[Floats], Floats]) -> Iterator[Family]:
     """`block` has been summed over units and centred. `floor` moderates single variances."""
     values, gram = block.values, None
-    weighted = values * np.sqrt(spread, dtype=np.float32)[:, None]
+    is_even = bool((spread == 1).all())
+    weighted = values if is_even else values * np.sqrt(spread, dtype=np.float32)[:, None]
     for use in block.uses:
         own = slice(0, use.first or values.shape[1])
         if use.form == "sparse":
@@ -60,6 +61,14 @@ def scored(
     return Scored(block.values, families, np.log([weights[own.name] for own in families]))
 
 
+def _product(values: Array, contrasts: Array) -> Array:
+    """In the precision of the contrasts, without a wider copy of all values."""
+    if values.dtype == contrasts.dtype:
+        return np.asarray(values @ contrasts)
+    parts = (slice(at, at + ROWS_IN_CACHE) for at in range(0, len(contrasts), ROWS_IN_CACHE))
+    return np.asarray(sum(values[:, at].astype(contrasts.dtype) @ contrasts[at] for at in parts))
+
+
 class Scores:
     """The average of the families' Bayes factors."""
 
@@ -77,11 +86,11 @@ class Scores:
         units, planes, count = contrasts.shape
 
         def of_block(block: Scored) -> Array:
-            values = block.values.T.astype(contrasts.dtype, copy=False)
+            values = block.values.T
             step, logs = max(int(SCORES_AT_ONCE / len(values) / planes), 8), []
             for start in range(0, count, step):
                 own = contrasts[..., start : start + step].reshape(units, -1)
-                scores = (values @ own).reshape(len(values), planes, -1)
+                scores = _product(values, own).reshape(len(values), planes, -1)
                 logs.append(
                     [family.logs(family.standard(scores), self.noise) for family in block.families]
                 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._design.columns import Columns
 from .._types import Array, Floats
-from .features import whitening
+from .whitening import whitening
 
 # Wider tables are folded into this many features for the families that need their spectrum.
 MOST_DENSE = 512
@@ -16,6 +16,7 @@ MOST_DENSE = 512
 MOST_QUADRATIC = 12
 MOST_PAIRED = 50
 KERNEL_COLUMNS = 24
+ROWS_IN_CACHE = 512
 # For each kernel: the quantile of squared distances that is its width, and its landmarks. The
 # last is too fine to differ everywhere at once, so its bumps are taken one at a time.
 KERNELS = {"wide kernel": (0.15, 64), "narrow kernel": (0.04, 128), "bump": (0.01, 160)}
@@ -49,7 +50,7 @@ def _folded(features: Array, most: int, random: np.random.Generator) -> Array:
     return np.asarray(signed.reshape(len(features), -1, most).sum(axis=1))
 
 
-def _of_columns(
+def of_columns(
     name: str, features: Array, ordered: int, random: np.random.Generator
 ) -> Iterator[Block]:
     if not features.shape[1]:
@@ -76,16 +77,28 @@ def _leading(features: Array, shares: Array, most: int, random: np.random.Genera
     return np.asarray(features @ directions)
 
 
+def _products(features: Array, first: Array, second: Array) -> Array:
+    products = np.empty((len(features), len(first)), features.dtype)
+    for at in range(0, len(features), ROWS_IN_CACHE):
+        own = features[at : at + ROWS_IN_CACHE]
+        np.multiply(own.take(first, 1), own.take(second, 1), out=products[at : at + len(own)])
+    return products
+
+
 def _quadratic(linear: Array, shares: Array) -> Block:
     white = linear @ whitening(linear, shares).astype(np.float32)
     i, j = np.triu_indices(white.shape[1])
     scales = np.where(i == j, 0.5**0.5, 1).astype(np.float32)
-    return Block(white[:, i] * white[:, j] * scales, [Use("quadratic", "dense")])
+    return Block(_products(white, i, j) * scales, [Use("quadratic", "dense")])
+
+
+def _copied(block: Block) -> Block:
+    return block._replace(values=block.values.copy())
 
 
 def _pairs(linear: Array) -> Block:
     i, j = np.triu_indices(linear.shape[1], 1)
-    return Block(linear[:, i] * linear[:, j], [Use("one dependence", "sparse")])
+    return Block(_products(linear, i, j), [Use("one dependence", "sparse")])
 
 
 def squared_distances(points: Array, marks: Array) -> Array:
@@ -104,7 +117,8 @@ def _kernel(name: str, distances: Array, between: Floats, count: int) -> Block:
         kept = values > 1e-4 * values.max()
         uses = [Use(name, "dense", vectors[:, kept] / np.sqrt(values[kept]))]
     # Far tails would be subnormal numbers, which are very slow.
-    return Block(np.exp(np.maximum(distances[:, :count] * np.float32(-1 / width), -25)), uses)
+    logs = distances[:, :count] * np.float32(-1 / width)
+    return Block(np.exp(np.maximum(logs, -25, out=logs), out=logs), uses)
 
 
 class Smooth:
@@ -130,13 +144,13 @@ class Smooth:
         self.points = _leading(self.points, self.shares, KERNEL_COLUMNS, random)
 
     def blocks(self, marks: Array, wanted: Container[str]) -> list[Callable[[], Block]]:
-        """What makes each block, so that threads can share them. `marks` are random rows."""
+        """What makes each block anew, so that threads can share them. `marks` are random rows."""
         linear, ordered, random = self.linear, self.ordered, self.random
         ready = [
-            *_of_columns("shift", linear, ordered, random),
-            *_of_columns("spread", np.square(linear[:, :ordered]), ordered, random),
+            *of_columns("shift", linear, ordered, random),
+            *of_columns("spread", np.square(linear[:, :ordered]), ordered, random),
         ]
-        makers: list[Callable[[], Block]] = [partial(Block, *block) for block in ready]
+        makers: list[Callable[[], Block]] = [partial(_copied, block) for block in ready]
         if linear.shape[1] > 1 and "quadratic" in wanted:
             makers.append(
                 partial(

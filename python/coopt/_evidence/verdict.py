@@ -1,21 +1,27 @@
 """The test that `compare` runs on a study, and what it shows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._blas import serial_blas
+from .._design.bundles import MOST_LOOSE
 from .._design.study import Study
 from .._run import Runner
 from .._store.records import record
 from .designed import DesignStatistic
 from .flipping import Flipping
-from .pvalue import Resampling, Scheme, Significance, Statistic, significance
+from .pvalue import Resampling, Scheme, Significance, Statistic, bounded, significance
 from .relabelling import least_pvalue
 from .rows import RowStatistic
-from .schemes import units_of
+from .schemes import Resampled, units_of
 from .shuffling import RowShuffling
 from .trees import TreeStatistic
+
+# Single rows are shuffled up to this many distinct ones, times the samples but one.
+MOST_SHUFFLED = 30_000
+MOST_SHUFFLED_SAMPLES = 12
 
 
 @record("verdict")
@@ -38,6 +44,15 @@ class Verdict:
     exceeds: bool = True
     # Whether something new counts as a difference, however small it is, and there is some.
     is_new: bool = False
+    # Whether the rows were resampled in bundles, after a bound had its chance.
+    bundled: bool = False
+
+    @property
+    def at_floor(self) -> bool:
+        """Whether no resample reached the statistic."""
+        test = self.test
+        reached = test.pvalue * (test.n_resamples + 1) - self.bundled
+        return test.method == "resampling" and reached < 1.5
 
     @property
     def detected(self) -> bool:
@@ -57,11 +72,7 @@ class Verdict:
         test = self.test
         if test.method == "bound":
             return not self.detected and test.statistic > 0 and not self.doubt
-        return (
-            not self.detected
-            and test.method == "resampling"
-            and test.pvalue * (test.n_resamples + 1) < 1.5
-        )
+        return not self.detected and self.at_floor
 
     @property
     def inconclusive(self) -> bool:
@@ -73,8 +84,30 @@ class Verdict:
         return self.detected or (self.too_few and self.test.statistic > 0)
 
 
-def tested(study: Study, options: Resampling, level: float, seed: int, runner: Runner) -> Verdict:
-    model, planned = study.fitted.model, options.n_resamples
+def _needs_bundles(study: Study) -> bool:
+    samples = len(study.sizes)
+    is_slow = len(study.rows) * (samples - 1) > MOST_SHUFFLED or samples > MOST_SHUFFLED_SAMPLES
+    return is_slow and sum(study.sizes) > MOST_LOOSE
+
+
+def in_bundles(
+    screen: Statistic,
+    bundles: Callable[[], tuple[Study, Resampled]],
+    options: Resampling,
+    runner: Runner,
+) -> Verdict:
+    """The bound of a statistic that is too slow to resample, or else a test on bundles of rows."""
+    planned = options.n_resamples
+    if found := bounded(screen, 1 / (planned + 1)):
+        return Verdict(found, options.level, planned)
+    study, resampled = bundles()
+    statistic = DesignStatistic(study, resampled)
+    test = significance(statistic, resampled.scheme, options, runner, screened=True)
+    return Verdict(test, options.level, planned, bundled=True)
+
+
+def tested(study: Study, options: Resampling, seed: int, runner: Runner) -> Verdict:
+    model, planned, level = study.fitted.model, options.n_resamples, options.level
     statistic: Statistic
     scheme: Scheme
     if study.design.doubt:
@@ -84,16 +117,15 @@ def tested(study: Study, options: Resampling, level: float, seed: int, runner: R
         if study.design.is_plain or not study.compared:
             has_features = model.labels_only and len(model.rows) > 0 and study.compared > 0
             statistic = RowStatistic(study) if has_features else TreeStatistic(study.fitted)
-            scheme, least = (
-                RowShuffling(model.rows, model.sizes, seed),
-                least_pvalue(np.array([model.sizes])),
-            )
+            if has_features and options.stop_early and _needs_bundles(study):
+                return in_bundles(
+                    statistic, lambda: (study, units_of(study, planned)), options, runner
+                )
+            scheme = RowShuffling(model.rows, model.sizes, seed)
+            least = least_pvalue(np.array([model.sizes]))
         else:
             resampled = units_of(study, planned)
-            statistic, scheme, least = (
-                DesignStatistic(study, resampled),
-                resampled.scheme,
-                resampled.scheme.least_pvalue,
-            )
+            statistic, scheme = DesignStatistic(study, resampled), resampled.scheme
+            least = resampled.scheme.least_pvalue
         test = significance(statistic, scheme, options, runner)
     return Verdict(test, level, planned, least, exact=not isinstance(scheme, Flipping))

@@ -9,6 +9,7 @@ from .._binning.axes import LevelAxis
 from .._blas import serial_blas
 from .._design.study import Study
 from .._evidence.by_column import adjusted_pvalues
+from .._evidence.schemes import units_of
 from .._types import Floats
 from .answers import ColumnSummary
 from .measures import quantile
@@ -40,7 +41,8 @@ def outside_first(study: Study, column: int) -> Floats:
 
 def _separates(study: Study, column: int) -> bool:
     """Whether a row's value all but tells its sample."""
-    counts, sizes = study.columns.counts[study.columns.span(column)], np.array(study.sizes)
+    counts = study.columns.counts[study.columns.span(column)]
+    sizes = counts.sum(axis=0)
     if sizes.sum() < FEWEST_SEPARATED or sizes.min() < 5:
         return False
     owner, held = counts.argmax(axis=1), counts.any(axis=1)
@@ -55,7 +57,7 @@ def _separates(study: Study, column: int) -> bool:
 
 
 def separators(study: Study) -> tuple[str, ...]:
-    if not len(study.rows) or not study.compared:
+    if not len(study.with_rows.rows) or not study.compared:
         return ()
     columns = study.columns
     pure = columns.totals(columns.counts.max(axis=1))[: study.compared] >= SEPARATE * columns.rows
@@ -120,28 +122,34 @@ def _facts(study: Study, column: int) -> dict[str, Any]:
     else:
         typical = (quantile(study, column, [g], 0.5) for g in samples)
     new = tuple(levels[n] for n in np.flatnonzero(others & ~first)) if levels else ()
-    novel = study.novel.get(axis.name)
+    novel, rows = study.novel.get(axis.name), study.columns.counts[span].sum(axis=0)
     return {
         "name": axis.name,
         "label": axis.label,
         "missing": tuple((weighted[-1] / weighted.sum(axis=0)).tolist()),
         "measure": "commonest" if _has_levels(study, column) else "median",
         "typical": tuple(typical),
-        "outside": tuple((outside_first(study, column) / study.sizes).tolist()),
+        "outside": tuple((outside_first(study, column) / rows).tolist()),
         "new_levels": new if novel is None else tuple(own for own in new if own in novel.levels),
         "lost_levels": tuple(levels[n] for n in np.flatnonzero(first & ~others)) if levels else (),
     }
 
 
+def _pvalues(study: Study, n_resamples: int) -> Floats:
+    if study.summed is not None and study.summed.pvalues is not None:
+        return study.summed.pvalues
+    if study.design.doubt:
+        return np.ones(study.compared)
+    return adjusted_pvalues(study.with_rows, units_of(study.with_rows, n_resamples), n_resamples)
+
+
 def column_table(study: Study, n_resamples: int) -> tuple[ColumnSummary, ...]:
     """The largest differences first, and then the covariates."""
-    if not study.compared or not len(study.rows):
+    if not study.compared or not len(study.with_rows.rows):
         return ()
     with serial_blas():
-        pvalues = (
-            np.ones(study.compared) if study.design.doubt else adjusted_pvalues(study, n_resamples)
-        )
-        sizes = column_sizes(study, weighted=True)
+        pvalues = _pvalues(study, n_resamples)
+        sizes = column_sizes(study.with_rows, weighted=True)
     before = (
         column_sizes(study, weighted=False)
         if study.design.covariates or study.design.propensity is not None

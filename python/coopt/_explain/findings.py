@@ -1,7 +1,7 @@
 """From a study to its findings, regions and importance."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +27,8 @@ MOST_CLUSTERED_ROWS = 50_000
 MOST_VALUES = 2e7
 # Nodes that the posterior tree reaches less often than this are no seeds.
 SURVEY_FLOOR = 1e-3
+# After a lookahead, each side branch has to be solved again.
+LOOKAHEAD_FLOOR = 0.03
 MOST_SEEDS = 16
 MEASURES = {
     "median": 0.5,
@@ -43,8 +45,9 @@ WIDTHS = {"interquartile range": 0.25, "range of the middle 90%": 0.05}
 def _nodes(study: Study) -> Iterator[tuple[Box, Array, float]]:
     """The posterior's likely nodes, with their counts and evidence, strongest first."""
     fitted = study.fitted
+    floor = SURVEY_FLOOR if fitted.steps is None else LOOKAHEAD_FLOOR
     with fitted.runner().stage("Explaining", fitted.model.brief) as run:
-        forest = Forest.from_core(fitted.core.survey(SURVEY_FLOOR, run))
+        forest = Forest.from_core(fitted.core.survey(floor, run))
     evidence = np.round(deviance(forest.counts, forest.expected(fitted)), 6)
     below_root = np.flatnonzero(forest.parent >= 0)
     for node in below_root[np.argsort(-evidence[below_root], kind="stable")][: 40 * MOST_SEEDS]:
@@ -202,6 +205,10 @@ def _subject_shares(study: Study, finding: FindingSummary) -> Floats | None:
     return _by_subject(study, marked, coded.codes < coded.values)
 
 
+def _price(study: Study, box: Box) -> float:
+    return len(box) * (math.log(len(study.layout.axes)) + 2)
+
+
 def _from_nodes(study: Study) -> Explanation:
     """Where the rows were only counted, or too many were passed over: the posterior's own nodes."""
     sizes = np.array(study.fitted.model.sizes)
@@ -209,7 +216,7 @@ def _from_nodes(study: Study) -> Explanation:
     importance: dict[int, float] = {}
     for box, counts, _ in _nodes(study):
         gain = table_gain(np.array([counts, sizes - counts], np.float64))
-        price = len(box) * (math.log(len(study.layout.axes)) + 2)
+        price = _price(study, box)
         meets = any(
             all(
                 any(a < d and c < b for a, b in box[n] for c, d in r.box[n])
@@ -226,6 +233,39 @@ def _from_nodes(study: Study) -> Explanation:
     findings = (_of_region(study, region, LATER) for region in regions)
     return Explanation(
         tuple(findings), tuple(regions), {c: own / total for c, own in importance.items()}
+    )
+
+
+def recounted(study: Study, found: Explanation, count: Callable[[list[Box]], Array]) -> Explanation:
+    """What was `found` in a subsample, with the figures of all rows. `count` gives the rows of
+    boxes by sample."""
+    if not found.findings:
+        return _from_nodes(study)
+    sizes = np.array(study.sizes)
+    old = [*found.regions, *(own.region for own in found.findings if own.region)]
+
+    def region(box: Box, counts: Array) -> RegionSummary:
+        gain = table_gain(np.array([counts, sizes - counts], np.float64))
+        return counted_region(box, study, counts, counts / sizes, gain, _price(study, box))
+
+    counted = zip(old, count([own.box for own in old]), strict=True)
+    new = {own: region(own.box, counts) for own, counts in counted}
+
+    def finding(own: FindingSummary) -> FindingSummary:
+        if own.region is not None:
+            own = _of_region(study, new[own.region], own.evidence)
+            return replace(own, remark=_remark(study, own.region, own.more, own.less))  # type: ignore[arg-type]
+        if own.kind == "shift":
+            sides, share = (own.more, own.less), MEASURES[own.measure]
+            return replace(
+                own, values=tuple(quantile(study, own.places[0], s, share) for s in sides)
+            )
+        return own
+
+    return replace(
+        found,
+        findings=tuple(map(finding, found.findings)),
+        regions=tuple(new[own] for own in found.regions),
     )
 
 

@@ -165,8 +165,11 @@ def held_out_folds(study: Study) -> Folds:
 def size_notes(study: Study) -> tuple[str, ...]:
     if not study.compared:
         return ()
-    if study.subsample is not None:
-        return ("The size and the table of columns come from that subsample.",)
+    if study.summed is not None:
+        return (
+            f"Sizes, spreads and correlations rest on {sum(study.with_rows.sizes):,} random rows. "
+            "Findings were sought in those, and counted in all.",
+        )
     if not len(study.rows):
         return ("With no rows held, the size is that of the largest region, and has no bound.",)
     if len(study.rows) > _most_rows(study):

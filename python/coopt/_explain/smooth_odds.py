@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._design.columns import Columns
-from .._evidence.features import whitening
+from .._evidence.whitening import whitening
 from .._types import Array, Floats, Mask
 
 MOST_WHITENED = 1000

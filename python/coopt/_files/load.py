@@ -1,19 +1,17 @@
 """From files to tables whose columns have one name and type in all."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
 from .._input.roles import Roles
 from .._input.samples import MOST_ROWS, MOST_SAMPLES
-from .._text import counted, listing, printable
+from .._text import counted, listing
 from .cytometry.compensation import compensate
 from .cytometry.panels import Panel, match_panels, shared_markers
 from .cytometry.spillover import Spillover
 from .errors import FileError
-from .options import Files, texts
+from .options import Files, sample_names, texts
 from .reading.files import read_file
 from .reading.source import Source
 from .selection import select
@@ -32,17 +30,6 @@ class Loaded:
     markers: dict[str, str]
     # Each file's spillover matrix, if it has one that was not applied.
     unapplied: list[Spillover | None]
-
-
-def _sample_names(paths: list[str], sheets: Sequence[str]) -> list[str]:
-    """The shortest names that tell the files apart."""
-    paths = ["stdin" if path == "-" else printable(path) for path in paths]
-    files = list(map(Path, paths))
-    stems = [Path(file.stem).stem if file.suffix.lower() == ".gz" else file.stem for file in files]
-    for names in (stems, [file.name for file in files], paths, list(sheets)):
-        if len(set(names)) == len(paths):
-            return names
-    return [f"{stem} ({place})" for place, stem in enumerate(stems, 1)]
 
 
 def _series(values: Values) -> pl.Series:
@@ -126,7 +113,7 @@ def load(files: Files, roles: Roles) -> Loaded:
             if roles.nan_policy == "raise" and name in complete:
                 _check_complete(part, values)
             table[name] = values
-    names = _sample_names(files.paths, reading.sheet or [f"data set {n}" for n in reading.dataset])
+    names = sample_names(files.paths, reading.sheet or [f"data set {n}" for n in reading.dataset])
     markers = shared_markers(list(chosen.parts), panels, notes)
     unapplied = [
         own.spillover if own.spillover and own.spillover.detectors else None for own in sources

@@ -1,8 +1,9 @@
 """What the user has settled about reading files. Importing this needs no extra."""
 
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from .._checks import one_of, whole_number
@@ -40,6 +41,17 @@ def texts(value: Any) -> tuple[str, ...]:
     if isinstance(value, Iterable) and not isinstance(value, str):
         return tuple(map(str, value))
     return () if value is None else (str(value),)
+
+
+def sample_names(paths: list[str], sheets: Sequence[str] = ()) -> list[str]:
+    """The shortest names that tell the files apart."""
+    paths = ["stdin" if path == "-" else printable(path) for path in paths]
+    files = list(map(Path, paths))
+    stems = [Path(file.stem).stem if file.suffix.lower() == ".gz" else file.stem for file in files]
+    for names in (stems, [file.name for file in files], paths, list(sheets)):
+        if len(set(names)) == len(paths) and all(names):
+            return names
+    return [f"{stem} ({place})" for place, stem in enumerate(stems, 1)]
 
 
 @dataclass(kw_only=True)
@@ -92,6 +104,18 @@ class Files:
     notes: list[str] = field(default_factory=list)
     # Each file is cut to this many rows, at random, before the next is opened.
     most_rows: int | None = None
+
+    def apart(self) -> list["Files"]:
+        """Each file by itself, with its own sheet and data set."""
+
+        def own(values: tuple[Any, ...], place: int) -> tuple[Any, ...]:
+            return values[place : place + 1] if len(values) > 1 else values
+
+        sheets, datasets = self.reading.sheet, self.reading.dataset
+        return [
+            Files([path], replace(self.reading, sheet=own(sheets, n), dataset=own(datasets, n)))
+            for n, path in enumerate(self.paths)
+        ]
 
 
 @dataclass(frozen=True)

@@ -89,3 +89,7 @@ def check_distinct(names: Iterable[Name], what: str) -> None:
         raise ValueError(
             f"{what} has several columns named {listing(repeated)}. Rename or drop them."
         )
+
+
+def is_dask_frame(table: Any) -> bool:
+    return type(table).__module__.startswith("dask") and hasattr(type(table), "divisions")

@@ -42,6 +42,7 @@ def headline(verdict: Verdict) -> str:
     if verdict.doubt:
         return f"{verdict_text(verdict)}."
     used = counted(verdict.test.n_resamples, "permutation" if verdict.exact else "sign flip")
+    used += " of bundles of rows" * verdict.bundled
     how = {
         "bound": "an upper bound",
         "resampling": used,

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import os
 import zipfile
 import zlib
 from typing import IO, Any, NamedTuple
@@ -54,6 +55,18 @@ def pack(archive: Archive) -> bytes:
             # With no date in it, one result gives one file.
             zipped.writestr(zipfile.ZipInfo(name), data, packing, 1)
     return file.getvalue()
+
+
+def is_archive(path: str) -> bool:
+    """By its name or its first entry. A pipe is not opened, since that would use it up."""
+    if not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            start = file.read(30 + len(MANIFEST))
+    except OSError:
+        return False
+    return path.endswith(".coopt") or (start[:2], start[30:]) == (b"PK", MANIFEST.encode())
 
 
 def _check_size(entries: list[zipfile.ZipInfo], length: int) -> None:

@@ -76,12 +76,12 @@ def save(value: Any, path: str | os.PathLike[str]) -> None:
     write_whole(checked_path(path), pack(encode(value, _refuse)))
 
 
-def load(path: str | os.PathLike[str], kinds: tuple[type, ...]) -> Any:
+def load(path: str | os.PathLike[str], kinds: tuple[type, ...], what: str = "result") -> Any:
     with open(checked_path(path), "rb") as file:
         try:
             value = decode(unpack(file if file.seekable() else io.BytesIO(file.read())))
             if not isinstance(value, kinds):
-                raise Unreadable("holds no result.")
+                raise Unreadable(f"holds no {what}.")
         except Unreadable as error:
             raise ValueError(f"The file {printable(path)} {error}") from None
     return value

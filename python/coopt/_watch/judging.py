@@ -8,11 +8,11 @@ import numpy as np
 
 from .._answers.comparison import Comparison
 from .._api import compare
+from .._checks import core_seed
 from .._design.reference import NothingInCommon, Reference
-from .._input.table import OnDemand, Table
 from .._show.timeline import Window
 from .._store.records import record
-from .._types import Array, Name
+from .._types import Name
 from .windows import Cut
 
 # Half of the level is spent on this many windows, and the rest on all that follow.
@@ -32,16 +32,21 @@ class Settings:
     tolerance: float
     alarm_on_new: bool
     seed: int
+    # How much the reference's own windows differ, if that was learnt.
+    usual: float = 0.0
+
+    @property
+    def allowed(self) -> float:
+        return max(self.tolerance, self.usual)
+
+    def changed_by(self, given: dict[str, Any]) -> str | None:
+        """The first of these arguments of `monitor` that the timeline was not begun with."""
+        given = given | ({"seed": core_seed(given["seed"])} if "seed" in given else {})
+        return next((name for name, own in given.items() if own != getattr(self, name)), None)
 
     def level_of(self, turn: int) -> float:
         """These sum to the level over turns from 0, so no alarm depends on later windows."""
         return self.level * HALF_LIFE / (turn + HALF_LIFE) / (turn + HALF_LIFE + 1)
-
-
-def rows_of(table: Table, rows: Array) -> Table:
-    return Table(
-        OnDemand(table.columns, lambda n: table.columns[n].take(rows)), len(rows), table.named
-    )
 
 
 def compared(
@@ -51,7 +56,7 @@ def compared(
     return compare(
         {"the reference": reference, "this window": batch},
         level=level,
-        tolerance=settings.tolerance,
+        tolerance=settings.allowed,
         alarm_on_new=settings.alarm_on_new,
         n_resamples=min(math.ceil(2 / level), MOST_RESAMPLES),
         rng=np.random.default_rng([settings.seed, turn]),

@@ -11,8 +11,8 @@ from .._sources import table_of
 from .._text import percent
 from .._types import Name, Seed
 from .judging import FEWEST_USUAL, Settings, usual_change
-from .timeline import Progress, Timeline, cuts_of
-from .windows import checked_every
+from .timeline import Progress, Timeline
+from .windows import checked_every, cuts_of
 
 
 def _reference(table: Any, roles: Roles, time: Name | None, rng: Seed) -> Reference:
@@ -44,6 +44,8 @@ def reference(
     """
     notes: list[str] = []
     table = table_of(table, notes)
+    if isinstance(table, Reference):
+        raise TypeError("This is a reference already. Pass the table that it was made from.")
     for note in notes:
         warn(note)
     return _reference(table, Roles(columns=columns, exclude=exclude), time, rng)
@@ -67,7 +69,7 @@ def monitor(
     Parameters
     ----------
     reference : Reference, table or path
-    data : table or path, with `every`; or else a mapping or list of batches or paths
+    data : table, Dask frame or path, with `every`; or else a mapping or list of batches or paths
     time : column name, optional
         The dates of the stream's rows, or with a number for `every`, their order.
     every : str or int, optional
@@ -79,7 +81,7 @@ def monitor(
     rng : int or numpy Generator
         Is kept, so that adding batches one at a time gives the same as adding them together.
     executor : concurrent.futures.Executor, optional
-        Takes the windows, such as Dask's ``client.get_executor()``.
+        Takes the windows that are in memory. Those of a Dask frame go to its own scheduler.
 
     Examples
     --------
@@ -96,19 +98,17 @@ def monitor(
     level, tolerance = probability("level", level), checked_tolerance(tolerance)
     settings = Settings(time, every, level, tolerance, alarm_on_new, core_seed(rng))
     notes: list[str] = []
+    reference = table_of(reference, notes)
     if not isinstance(reference, Reference):
-        table = table_of(reference, notes)
-        dated = time if time in head_of(table, "the reference").columns else None
-        reference = _reference(table, Roles(), dated, settings.seed)
+        dated = time if time in head_of(reference, "the reference").columns else None
+        reference = _reference(reference, Roles(), dated, settings.seed)
     if time in reference.columns:
         reference = Reference(reference._digest, time, reference._ignored)
     if reference.kept < reference.rows:
         notes.append(f"The reference holds {reference.kept:,} random rows of {reference.rows:,}.")
     if every is not None and reference._time is not None:
         own = every if isinstance(every, str) else max(every * reference.kept // reference.rows, 1)
-        cuts = cuts_of(
-            reference._digest.table(), replace(settings, time=reference._time, every=own), None
-        )
+        cuts = cuts_of(reference._digest.table(), reference._time, own, None)
         usual = usual_change(reference, cuts, settings.seed, threads)
         if usual is None:
             notes.append(
@@ -116,7 +116,7 @@ def monitor(
                 "few to learn how much change is usual."
             )
         elif usual > tolerance:
-            settings = replace(settings, tolerance=usual)
+            settings = replace(settings, usual=usual)
             notes.append(
                 f"The tolerance is {percent(usual)}, which the "
                 "reference's own windows seldom reach."

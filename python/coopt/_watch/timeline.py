@@ -1,20 +1,19 @@
 """The result of `monitor`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._answers.comparison import Comparison
-from .._design.digest import joined
+from .._checks import optional
+from .._dask.counting import SUBSAMPLE_ROWS
 from .._design.reference import Reference
 from .._files.options import is_path
 from .._input.column import Column
-from .._input.roles import no_such_column
-from .._input.table import Table
+from .._input.table import Table, is_dask_frame
 from .._input.tables import read_table
 from .._report.timeline import timeline_report
 from .._run import Runner
@@ -23,14 +22,13 @@ from .._show.timeline import Watch, Window, timeline_columns, timeline_data, tim
 from .._sources import table_of
 from .._store.records import record, save
 from .._store.writing import write_whole
-from .._text import counted, listing
-from .._trees.partitions import is_dask_frame
-from .._types import Array, Name
-from .judging import Settings, compared, judged, rows_of
-from .windows import Cut, by_period, by_rows, times_of
+from .._text import listing
+from .._types import Name
+from .judging import Settings, compared, judged
+from .stream import Batch, Step, next_step
 
 # Batches are read and sent to workers this many at a time.
-AT_ONCE = 8
+AT_ONCE = 16
 
 
 @record("progress")
@@ -41,31 +39,6 @@ class Progress:
     waiting: int | None = None
     pending: dict[Name, Column] | None = None
     notes: tuple[str, ...] = ()
-
-
-def cuts_of(table: Table, settings: Settings, first: int | None) -> list[Cut]:
-    every, rows = settings.every, np.arange(len(table))
-    if settings.time is not None:
-        if settings.time not in table.known:
-            raise ValueError(no_such_column("time", settings.time, list(table.known)))
-        column = times_of(table.known[settings.time], settings.time, isinstance(every, str))
-        rows = rows[~column.missing()]
-        rows = rows[np.argsort(column.values[rows], kind="stable")]
-        if isinstance(every, str):
-            return list(by_period(column.values[rows], rows, every, first)) if len(rows) else []
-    assert isinstance(every, int)
-    return list(by_rows(rows, every, first or 0))
-
-
-def _after(pending: dict[Name, Column], table: Table) -> Table:
-    """A column that only one of the two has is missing in the other."""
-    rows = len(next(iter(pending.values())))
-    blank = [Column("empty", np.full(count, np.nan)) for count in (rows, len(table))]
-    columns = {
-        name: joined([pending.get(name, blank[0]), table.columns.get(name, blank[1])], name)
-        for name in dict.fromkeys([*table.columns, *pending])
-    }
-    return Table(columns, rows + len(table), table.named)
 
 
 def _named(batches: Any, start: int) -> dict[Name, Any]:
@@ -94,8 +67,8 @@ class Timeline:
 
     def __init__(self, reference: Reference, settings: Settings, progress: Progress) -> None:
         self._reference, self._settings, self._progress = reference, settings, progress
-        # By name: the caller's own batch or stream, and which rows of it.
-        self._sources: dict[Name, tuple[Any, Array | None]] = {}
+        # By name: what gives a window's rows again, from the caller's own batch or stream.
+        self._sources: dict[Name, Callable[[], Any]] = {}
 
     @property
     def alarms(self) -> tuple[Name, ...]:
@@ -109,68 +82,67 @@ class Timeline:
 
     def add(self, data: Any, *, threads: int | None = None, executor: Any = None) -> "Timeline":
         """A new timeline with more batches, or more rows of its stream. Alarms so far stay."""
-        runner, progress = Runner(threads, None, executor), self._progress
+        runner, progress, settings = Runner(threads, None, executor), self._progress, self._settings
+        notes = list(progress.notes)
         windows = [own for own in progress.windows if own.status != "unfinished"]
-        if self._settings.every is None:
-            batches = _named(data, len(windows))
-            if again := [repr(own.name) for own in windows if own.name in batches]:
+        if settings.every is None:
+            named = _named(data, len(windows))
+            if again := [repr(own.name) for own in windows if own.name in named]:
                 raise ValueError(
                     f"The timeline has {listing(again)} already. Give each its own name."
                 )
-            new = [(Window(name, 0, "complete"), own, None) for name, own in batches.items()]
+            new = [
+                Batch(Window(name, 0, "complete"), partial(table_of, own, notes))
+                for name, own in named.items()
+            ]
         else:
-            progress, new = self._cut(data)
-        notes = list(progress.notes)
+            last = Step([], progress.waiting, progress.pending, [])
+            step = next_step(table_of(data, notes), settings.time, settings.every, last)
+            progress = replace(progress, waiting=step.waiting, pending=step.pending)
+            new, notes = step.batches, notes + step.notes
+            windows = windows if new else list(progress.windows)
         with runner.bar("Monitoring") as report:
             for start in range(0, len(new), AT_ONCE):
-                tasks = []
-                for turn, (window, source, rows) in enumerate(
-                    new[start : start + AT_ONCE], len(windows)
-                ):
-                    batch = self._batch(source, rows, notes)
-                    window = replace(window, rows=len(batch))
-                    tasks.append((self._reference, window, batch, self._settings, turn, threads))
-                windows += runner.map(judged, tasks)
+                windows += self._judged(new[start : start + AT_ONCE], len(windows), runner)
                 report(start / len(new))
         if not windows:
             raise ValueError("There is nothing to monitor. Pass a batch, or rows that have a time.")
         progress = replace(progress, windows=tuple(windows), notes=tuple(dict.fromkeys(notes)))
-        timeline = Timeline(self._reference, self._settings, progress)
-        timeline._sources = self._sources | {own.name: (source, rows) for own, source, rows in new}
+        timeline = Timeline(self._reference, settings, progress)
+        timeline._sources = self._sources | {own.window.name: own.rows for own in new}
         return timeline
 
-    def _cut(self, data: Any) -> tuple[Progress, list[tuple[Window, Any, Any]]]:
-        progress, notes = self._progress, list(self._progress.notes)
-        if is_dask_frame(data):
-            raise TypeError(
-                "A stream must be in memory. Pass a mapping of Dask frames, one a window."
-            )
-        table = read_table(table_of(data, notes), "the stream")
-        table = table if progress.pending is None else _after(progress.pending, table)
-        cuts = cuts_of(table, self._settings, progress.waiting)
-        if lost := len(table) - sum(len(own.rows) for own in cuts):
-            notes.append(
-                f"Left out {counted(lost, 'row')} with no time, or too late for a finished window."
-            )
-        progress = replace(progress, notes=tuple(notes))
-        if cuts:
-            last = cuts[-1]
-            pending = None if last.finished else dict(rows_of(table, last.rows).columns)
-            progress = replace(progress, waiting=last.number + last.finished, pending=pending)
-        states = {True: "complete", False: "unfinished"}
-        return progress, [
-            (Window(own.name, 0, states[own.finished]), table, own.rows) for own in cuts
-        ]
+    def _judged(self, batches: list[Batch], first: int, runner: Runner) -> list[Window]:
+        """A small window of a Dask frame is one task of its scheduler, and a large one is many."""
+        found: dict[int, Any] = {}
+        sent = {}
+        for turn, batch in enumerate(batches, first):
+            rows = self._without_time(batch.rows())
+            count = len(rows) if self._settings.every is None else batch.window.rows
+            window = replace(batch.window, rows=count)
+            task = self._reference, window, rows, self._settings, turn, runner.threads
+            if is_dask_frame(rows) and 0 < count <= SUBSAMPLE_ROWS:
+                delayed = optional("dask", "dask").delayed
+                judge = partial(judged, *task[:2], settings=self._settings, turn=turn)
+                found[turn] = delayed(judge, pure=False)(rows, threads=runner.threads)
+            elif is_dask_frame(rows) or runner.executor is None:
+                found[turn] = judged(*task)
+            else:
+                sent[turn] = task
+        if waiting := {turn: own for turn, own in found.items() if not isinstance(own, Window)}:
+            found |= optional("dask", "dask").compute(waiting)[0]
+        found |= zip(sent, runner.map(judged, list(sent.values())), strict=True)
+        return [found[turn] for turn in sorted(found)]
 
-    def _batch(self, source: Any, rows: Array | None, notes: list[str]) -> Any:
-        if is_dask_frame(source):
-            return source
-        table = read_table(table_of(source, notes), "a batch")
-        table = table if rows is None else rows_of(table, rows)
+    def _without_time(self, rows: Any) -> Any:
+        time = self._settings.time
+        if isinstance(rows, Reference):
+            raise TypeError("A batch must be a table, and one is a reference. Pass that first.")
+        if is_dask_frame(rows):
+            return rows if time is None else rows.drop(columns=[time])
+        table = read_table(rows, "a batch")
         # A plain mapping, since it may be sent to a worker.
-        columns = {
-            name: table.columns[name] for name in table.columns if name != self._settings.time
-        }
+        columns = {name: own for name, own in table.columns.items() if name != time}
         return Table(columns, len(table), table.named)
 
     def __len__(self) -> int:
@@ -188,7 +160,9 @@ class Timeline:
                 f"A stored timeline holds no rows of window {name!r}, only its summary. Pass those "
                 "rows and the reference to coopt.compare."
             )
-        batch = self._batch(*self._sources[name], [])
+        if not window.rows:
+            raise ValueError(f"Window {name!r} has no rows, so there is nothing to compare.")
+        batch = self._without_time(self._sources[name]())
         result = compared(self._reference, batch, self._settings, turn, None)
         if (result.pvalue, len(batch)) != (window.pvalue, window.rows):
             raise ValueError(f"The rows of window {name!r} have changed since it was added.")
@@ -219,4 +193,4 @@ class Timeline:
 
 def watch_of(timeline: Timeline) -> Watch:
     settings, progress = timeline._settings, timeline._progress
-    return Watch(progress.windows, settings.level, settings.tolerance, progress.notes)
+    return Watch(progress.windows, settings.level, settings.allowed, progress.notes)

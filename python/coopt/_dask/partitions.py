@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,14 +11,13 @@ from .._input.column import Column
 from .._input.hashing import row_hashes
 from .._input.roles import Roles, column_names, names_a_column
 from .._input.samples import Samples, read_rows, split_names
-from .._input.table import Table
+from .._input.table import Table, is_dask_frame
 from .._input.tables import read_table
 from .._types import Name
 from .subsample import own_column
 
-
-def is_dask_frame(table: Any) -> bool:
-    return type(table).__module__.startswith("dask") and hasattr(type(table), "divisions")
+Sum = TypeVar("Sum")
+SUMMED_AT_ONCE = 8
 
 
 def _head(table: Table) -> Table:
@@ -107,3 +106,14 @@ class Partitions:
 
     def compute(self, function: Callable[..., Any], shared: Any = None) -> list[list[Any]]:
         return list(self.dask.compute(*self.tasks(function, shared)))
+
+    def total(
+        self, function: Callable[..., Sum], shared: Any, add: Callable[[list[Sum]], Sum]
+    ) -> Sum:
+        """Workers add up the partitions' results, a few at a time."""
+        sums = [task for table in self.tasks(function, shared) for task in table]
+        while len(sums) > 1:
+            groups = (sums[at : at + SUMMED_AT_ONCE] for at in range(0, len(sums), SUMMED_AT_ONCE))
+            sums = list(map(self.dask.delayed(add), groups))
+        found: Sum = sums[0].compute()
+        return found

@@ -1,25 +1,20 @@
-"""Label-blind functions of a row."""
+"""Label-blind features of one column: its cells, and smooth functions of its rank."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._design.columns import Columns
 from .._types import Array, Floats, Mask
+from .columns import Columns
 
 MOST_LEVELS = 2000
 MOST_SPIKES = 6
 # Fewer pooled rows than this cannot be surprising.
 FEWEST_ROWS = 5
 MIDDLE_CUTS = np.arange(1, 8) / 8
-WHITENING_RIDGE = 0.003
-
-
-def whitening(features: Array, shares: Array) -> Floats:
-    """The symmetric matrix that makes the features uncorrelated, and changes them least."""
-    values, vectors = np.linalg.eigh((features.T * shares @ features).astype(np.float64))
-    return np.asarray(vectors / np.sqrt(values.clip(0) + WHITENING_RIDGE) @ vectors.T)
+# Smooth features are steps between these ranks and the ends of the cells.
+STEPS = np.arange(1, 32) / 32
 
 
 class Cells(NamedTuple):
@@ -68,3 +63,31 @@ def cells_of(columns: Columns, column: int) -> Cells:
         np.concatenate([np.where(is_low, cuts, values), special + 1]),
         prior / prior.sum(),
     )
+
+
+class Pieces(NamedTuple):
+    """A column's codes in a few runs, within which no feature changes."""
+
+    of_code: Array
+    # In pieces, not in codes.
+    cells: Cells
+    # Of an ordered column, by piece: its normal score, its clipped value and its squared score.
+    smooth: Floats | None
+
+    @property
+    def width(self) -> int:
+        return int(self.of_code[-1]) + 1
+
+
+def pieces_of(columns: Columns, column: int) -> Pieces:
+    cells, span, width = cells_of(columns, column), columns.span(column), columns.widths[column]
+    starts, smooth = np.zeros(width + 1, bool), None
+    starts[cells.start] = starts[cells.stop] = starts[[0, -2, -1]] = True
+    if columns.ordered[column]:
+        starts[np.searchsorted(columns.ranks[span][:-1], STEPS)] = True
+        scores, counts = columns.scores[span], columns.pooled[span] + 1e-9
+        values = [scores, columns.clipped(column), scores**2 - columns.present[span]]
+        firsts = np.flatnonzero(starts[:-1])
+        smooth = (np.add.reduceat(values * counts, firsts, 1) / np.add.reduceat(counts, firsts)).T
+    place = (np.cumsum(starts) - 1).astype(np.uint16)
+    return Pieces(place[:-1], Cells(place[cells.start], place[cells.stop], cells.prior), smooth)

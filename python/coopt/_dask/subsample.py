@@ -9,7 +9,7 @@ import numpy as np
 from .._input.column import Column, pool, sorted_levels
 from .._input.samples import Samples, check_number, question_weights, settle
 from .._text import column_label
-from .._types import Array, Name
+from .._types import Array, Floats, Mask, Name
 
 # A column with at most this many values shows each of them to the subsample.
 WITNESSED_VALUES = 32
@@ -52,19 +52,24 @@ def own_column(samples: Samples, name: Name) -> Column:
     return max(samples.kept_parts(name), key=len)
 
 
-def glimpse(samples: Samples, share: float, seed: list[int]) -> Glimpse:
-    """Every row, and every repeat of a weighted row, has the same chance to be taken."""
+def drawn(
+    rows: int, weights: Array | None, share: Floats | float, random: np.random.Generator
+) -> tuple[Mask, Array | None]:
+    """Each row, and each repeat of a weighted row, is taken with the chance `share`."""
+    if weights is None:
+        return random.random(rows) < share, None
+    taken = random.binomial(weights, share).astype(np.uint32)
+    return taken > 0, taken[taken > 0]
+
+
+def glimpse(samples: Samples, share: Floats | float, seed: list[int], witnessed: bool) -> Glimpse:
     random = np.random.default_rng(seed)
-    if samples.weights is None:
-        chosen, weights = random.random(len(samples.labels)) < share, None
-    else:
-        weights = random.binomial(samples.weights, share).astype(np.uint32)
-        chosen, weights = weights > 0, weights[weights > 0]
+    chosen, weights = drawn(len(samples.labels), samples.weights, share, random)
     parts, witnesses = {}, {}
     for name in samples.parts:
         column = own_column(samples, name)
         parts[name] = [column.take(chosen).compact()]
-        if share < 1:
+        if witnessed:
             witnesses[name] = _witnesses(column, name)
     design = {
         what: {name: [own.take(chosen)] for name, own in samples.design_columns(what).items()}

@@ -1,0 +1,1 @@
+"""Dask frames, as a second source of sums."""
