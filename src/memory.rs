@@ -2,6 +2,8 @@
 
 use crate::{Error, Result};
 
+const SMALLEST_PROBE: usize = 32 << 20;
+
 pub(crate) fn reserve<T>(vector: &mut Vec<T>, more: usize) -> Result<()> {
     vector
         .try_reserve(more)
@@ -48,16 +50,21 @@ pub fn available_memory() -> u64 {
         known => known,
     };
     bytes = bytes.min(crate::cgroup::room().unwrap_or(u64::MAX));
-    // A cap on address space shows only when it is hit. Untouched pages cost nothing.
-    while bytes > 1 << 20 && !can_reserve(bytes) {
-        bytes -= bytes / 8;
-    }
-    bytes
+    reservable(usize::try_from(bytes).unwrap_or(usize::MAX)) as u64
 }
 
-fn can_reserve(bytes: u64) -> bool {
-    let mut probe = Vec::<u8>::new();
-    let granted = usize::try_from(bytes).is_ok_and(|len| probe.try_reserve_exact(len).is_ok());
-    std::hint::black_box(&probe);
-    granted
+/// A cap on address space shows only when it is hit, and untouched pages cost nothing. The blocks
+/// are held together, since what the allocator keeps for reuse lies apart from what is left.
+fn reservable(most: usize) -> usize {
+    let (mut held, mut total, mut size) = (Vec::new(), 0, most);
+    while total < most && size >= SMALLEST_PROBE.min(most) {
+        let mut block = Vec::<u8>::new();
+        if size <= most - total && block.try_reserve_exact(size).is_ok() {
+            held.push(std::hint::black_box(block));
+            total += size;
+        } else {
+            size -= size.div_ceil(4);
+        }
+    }
+    total
 }

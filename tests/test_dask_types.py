@@ -188,5 +188,6 @@ def test_survey_weights_are_questioned_in_a_large_frame_too(rng):
 
 def test_a_design_is_never_dropped_from_a_large_frame(rng):
     table = pd.DataFrame({"x": rng.random(600), "g": np.arange(600) % 2, "s": np.arange(600) % 20})
-    with subsample_of(500), pytest.raises(ValueError, match="subject needs the rows in memory"):
-        fitted(dd.from_pandas(table, 2), by="g", design={"subject": "s"})
+    with subsample_of(500):
+        spread_out = coopt.compare(dd.from_pandas(table, 2), by="g", subject="s", rng=0)
+    assert spread_out.to_dict() == coopt.compare(table, by="g", subject="s", rng=0).to_dict()

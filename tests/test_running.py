@@ -8,8 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_info
 
 import coopt
+from coopt._blas import each
 from coopt._run import Runner
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses signals, fork and /proc")
@@ -144,6 +146,31 @@ def test_under_a_cap_on_memory_a_large_job_raises_and_the_interpreter_lives(larg
             print("refused", coopt.compare(x, y + 1).pvalue < 0.001)
     """
     assert run(code, RAYON_NUM_THREADS="2").stdout == "refused True\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_under_a_cap_on_memory_a_fit_that_worked_works_again():
+    code = """
+        import resource
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (max(used + 600_000_000, 2_048_000_000),) * 2)
+        x, y = rng.random((2, 200, 6))
+        prior = coopt.priors.paper(max_depth=12)
+        print(len({coopt.fit(x, y, prior=prior).log_bayes_factor for _ in range(3)}))
+    """
+    assert run(code, RAYON_NUM_THREADS="2").stdout == "1\n"
+
+
+def test_blas_is_held_to_one_thread_whichever_thread_calls():
+    def threads(_):
+        return {own["num_threads"] for own in threadpool_info() if "numpy" in own["filepath"]}
+
+    before = threads(None)
+    assert each(threads, [0], 1) == [{1}]
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(each, threads, [0], 1).result() == [{1}]
+        assert each(threads, [0], 1) == [{1}]
+    assert threads(None) == before
 
 
 def test_import_loads_no_plotting_or_data_frame_library():

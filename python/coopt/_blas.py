@@ -29,6 +29,7 @@ class _Limit:
                 self.controller = ThreadpoolController().select(user_api="blas")
             if not self.callers:
                 self.limiter = self.controller.limit(limits=1)
+                self._let_go()
             self.callers += 1
 
     def leave(self) -> None:
@@ -36,6 +37,12 @@ class _Limit:
             self.callers -= 1
             if not self.callers:
                 self.limiter.restore_original_limits()  # type: ignore[attr-defined]
+                self._let_go()
+
+    def _let_go(self) -> None:
+        """From 3.8, threadpoolctl heeds only the thread that set a limit, until a block ends."""
+        with self.controller.limit(limits=None):
+            pass
 
 
 _LIMIT = _Limit()

@@ -24,6 +24,8 @@ from .smooth import Block, Smooth
 
 # A feature's variance among subjects is pulled toward the typical one with this much freedom.
 PRIOR_FREEDOM = 20
+# With more samples than this, resamples are slow.
+SLOW_SAMPLES = 100
 # The prior weights of families, where units are rows or hold few.
 OF_ROWS = WEIGHTS | {"one shift": 16.0, "one cell": 10.0, "split 2": 6.0, "split 3": 3.0}
 OF_SUBJECTS = {
@@ -97,12 +99,12 @@ def _scores(study: Study, units: Units | Flipped, noise: Noise) -> Scores:
 
 class DesignStatistic:
     batch = BATCH
-    settles_below = 0.0
 
     def __init__(self, study: Study, resampled: Resampled) -> None:
         layers, scheme = resampled
         freedom = layers[0].freedom + PRIOR_FREEDOM if layers[0].rows_each else math.inf
         self.layers = [_scores(study, own, Noise(scheme.plane_weights, freedom)) for own in layers]
+        self.settles_below = 0.01 * (len(scheme.plane_weights) > SLOW_SAMPLES)
         self.contrast_bytes = scheme.observed.nbytes
         if isinstance(scheme, Flipping):
             each_layer = [own.log_of_terms(scheme.unskewed) for own in self.layers]

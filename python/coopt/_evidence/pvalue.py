@@ -57,7 +57,7 @@ class Significance:
 class Resampling:
     n_resamples: int = 999
     stop_early: bool = True
-    # Slow resamples go on only until they can tell a p-value from this.
+    # Unless more were asked for, slow resamples go on only until they can tell a p-value from this.
     level: float = 0.05
 
     def __post_init__(self) -> None:
@@ -168,7 +168,7 @@ def significance(
         enough = max(1 / (planned + 1), statistic.settles_below) if scheme.available else math.inf
         if found := bounded(statistic, enough):
             return found
-        if statistic.settles_below:
+        if statistic.settles_below and planned <= Resampling.n_resamples:
             planned = min(
                 planned, math.ceil(2 / min(statistic.settles_below, options.level / 2)) - 1
             )

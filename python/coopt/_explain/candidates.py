@@ -72,12 +72,12 @@ def term(
     """The value, for each row, whose mean a smooth finding says to differ."""
 
     def about_own_mean(column: int) -> tuple[Floats, Mask]:
-        scores = columns.scores[columns.span(column)][codes[column]]
+        scores = columns.scores[columns.span(column)].take(codes[column])
         present = codes[column] < columns.coded[column].values
         means = sides.totals(sides.weights * scores) / (
             sides.totals(sides.weights * present) + 1e-300
         )
-        return (scores - np.where(sides.second, means[1], means[0])) * present, present
+        return (scores - means.take(sides.second.view(np.uint8))) * present, present
 
     if kind == "dependence":
         first, second = (about_own_mean(column)[0] for column in places)
@@ -94,7 +94,7 @@ def term(
     total = np.zeros(len(sides.second))
     for column in places:
         if kind == "shift":
-            total += columns.scores[columns.span(column)][codes[column]]
+            total += columns.scores[columns.span(column)].take(codes[column])
         else:
             scores, present = about_own_mean(column)
             total += scores**2 - present
@@ -194,11 +194,11 @@ def dependence_candidates(
         return
     rows = slice(CORRELATION_VALUES // len(open_))
     ranks = np.array(
-        [columns.ranks[columns.span(c)].astype(np.float32)[codes[c][rows]] for c in open_]
+        [columns.ranks[columns.span(c)].astype(np.float32).take(codes[c][rows]) for c in open_]
     )
     (first, first_variance), (second, second_variance) = (
         _correlations(
-            np.ascontiguousarray(ranks[:, own]), sides.weights[rows][own], sides.squares[rows][own]
+            ranks.compress(own, axis=1), sides.weights[rows][own], sides.squares[rows][own]
         )
         for own in (~sides.second[rows], sides.second[rows])
     )

@@ -35,12 +35,12 @@ class Sides(NamedTuple):
 
     def totals(self, of: Floats | None = None) -> Floats:
         of = self.weights if of is None else of
-        return np.bincount(self.second.view(np.uint8), of, 2).astype(np.float64)
+        return np.array([of @ ~self.second, of @ self.second], np.float64)
 
     def times(self, factors: Floats | float) -> "Sides":
         weights, squares = self.weights * factors, self.squares * np.square(factors)
-        first, second = self.totals(weights) / np.maximum(self.totals(squares), 1e-300)
-        scales = np.where(self.second, second, first)
+        by_side = self.totals(weights) / np.maximum(self.totals(squares), 1e-300)
+        scales = by_side.take(self.second.view(np.uint8))
         return Sides(self.second, weights * scales, squares * scales**2)
 
     def balanced(self, cells: Array) -> "Sides":

@@ -125,32 +125,43 @@ def _mean_gaps(gaps: Floats) -> Floats:
     return np.asarray(np.nansum(gaps, axis=0) / np.maximum(np.isfinite(gaps).sum(axis=0), 1))
 
 
-def _reach(
-    folds: Folds, odds: Floats, rows: list[Array], pair: tuple[int, int], tail: float
-) -> float:
-    """How far below a pair's gap its bound lies."""
-    cases, own = folds.cases, np.concatenate([rows[sample] for sample in pair])
-    side, weights = (cases.labels[own] == pair[1]).astype(np.intp), cases.weights[own]
-    right = (np.sign(odds[pair[1], own] - odds[pair[0], own]) * (2 * side - 1) + 1) / 2
-    totals = np.bincount(side, weights, 2)
-    if totals.min() <= 0:
-        return 1.0
-    shares = np.bincount(side, weights * right) / totals
-    squares = weights * cases.mass[own]
+def _reaches(folds: Folds, odds: Floats, tail: float) -> Floats:
+    """By sample and sample: how far below the pair's gap its bound lies."""
+    cases, samples = folds.cases, len(odds)
+    labels, weights, squares = cases.labels, cases.weights, cases.weights * cases.mass
+    own = odds[labels, np.arange(len(cases))]
+    totals = np.maximum(np.bincount(labels, weights, samples), 1e-100)
+    # By the other sample, and the one whose rows they are.
+    shares, seen = np.zeros((2, samples, samples))
+    for other in range(samples):
+        right = (np.sign(own - odds[other]) + 1) / 2
+        shares[other] = np.bincount(labels, weights * right, samples) / totals
+        misses = squares * (right - shares[other][labels]) ** 2
+        seen[other] = np.bincount(labels, misses, samples) / totals**2
     # Newcombe's interval for a difference, from Wilson's for each share. Heavy rows can be the
     # very ones that are wrong, so the effective number of rows is the lesser of two.
-    seen = np.bincount(side, squares * (right - shares[side]) ** 2) / totals**2
-    sizes = np.minimum(
-        totals**2 / np.bincount(side, squares), (shares * (1 - shares) + 1e-12) / (seen + 1e-300)
-    )
+    variances = (shares * (1 - shares)).clip(0)
+    effective = totals**2 / np.maximum(np.bincount(labels, squares, samples), 1e-200)
+    sizes = np.minimum(effective, (variances + 1e-12) / (seen + 1e-300))
     z = SHARED_LEARNING * student_quantile(tail, math.inf)
-    root = z * np.sqrt(shares * (1 - shares) / sizes + (z / sizes / 2) ** 2)
-    reach = math.hypot(*(shares - (shares + z**2 / sizes / 2 - root) / (1 + z**2 / sizes)))
+    root = z * np.sqrt(variances / sizes + (z / sizes / 2) ** 2)
+    below = shares - (shares + z**2 / sizes / 2 - root) / (1 + z**2 / sizes)
+    reaches: Floats = np.hypot(below, below.T)
+    empty = totals <= 1e-100
+    reaches[empty] = reaches[:, empty] = 1.0
     if cases.cluster is None:
-        return reach
-    parts = weights * (right - shares[side]) / totals[side]
-    variance, freedom = cluster_variance(parts, weights, side, cases.cluster[own])
-    return max(reach, SHARED_LEARNING * student_quantile(tail, freedom) * math.sqrt(variance))
+        return reaches
+    rows = [np.flatnonzero(labels == sample) for sample in range(samples)]
+    for pair in itertools.combinations(np.flatnonzero(~empty).tolist(), 2):
+        both = np.concatenate([rows[sample] for sample in pair])
+        side = (labels[both] == pair[1]).astype(np.intp)
+        mine, others = labels[both], np.array(pair)[1 - side]
+        right = (np.sign(own[both] - odds[others, both]) + 1) / 2
+        parts = weights[both] * (right - shares[others, mine]) / totals[mine]
+        variance, freedom = cluster_variance(parts, weights[both], side, cases.cluster[both])
+        reach = SHARED_LEARNING * student_quantile(tail, freedom) * math.sqrt(variance)
+        reaches[pair] = reaches[pair[::-1]] = max(reaches[pair], reach)
+    return reaches
 
 
 def _most_rows(study: Study) -> int:
@@ -194,10 +205,7 @@ def _learnt(
             odds[sample] = learner.log_odds(sample, run)
     agreements = _agreements(folds, odds)
     gaps = (agreements + agreements.transpose(0, 2, 1)) / 2
-    rows = [np.flatnonzero(folds.cases.labels == sample) for sample in range(samples)]
-    reaches = np.zeros((samples, samples))
-    for pair in itertools.combinations(range(samples), 2):
-        reaches[pair] = reaches[pair[::-1]] = _reach(folds, odds, rows, pair, 0.05)
+    reaches = _reaches(folds, odds, 0.05)
     # The largest of many gaps is too large, so each fold judges the pair that the others pick.
     picks = [
         np.argmax(_mean_gaps(np.delete(gaps, fold, axis=0)) - np.eye(samples) * 9)
@@ -206,8 +214,8 @@ def _learnt(
     picked = float(
         _mean_gaps(np.array([own.ravel()[pick] for own, pick in zip(gaps, picks, strict=True)]))
     )
-    strict = max(
-        _reach(folds, odds, rows, divmod(int(pick), samples), level) for pick in set(picks)
+    strict = float(
+        (reaches if level == 0.05 else _reaches(folds, odds, level)).ravel()[picks].max()
     )
     return _mean_gaps(gaps), reaches, picked, float(reaches.ravel()[picks].max()), strict
 
