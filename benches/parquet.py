@@ -1,6 +1,7 @@
-"""`compare` on 100 million rows of partitioned Parquet, with two workers of 1 GB each."""
+"""100 million rows on Dask, with two workers of 1 GB each."""
 
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -20,8 +21,8 @@ def write_partition(path, place, rows):
     table.to_parquet(path / f"{place}.parquet", compression=None, use_dictionary=False)
 
 
-def parquet(quick):
-    partitions, rows = (4, 100_000) if quick else (100, 1_000_000)
+@contextmanager
+def two_workers():
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -29,24 +30,37 @@ def parquet(quick):
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        LocalCluster(**options) as cluster,
-        Client(cluster) as client,
-    ):
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        yield lambda: f"{max(client.run(peak_megabytes).values()):.0f} MB"
+
+
+def parquet(quick):
+    partitions, rows = (4, 60_000) if quick else (100, 1_000_000)
+    with tempfile.TemporaryDirectory() as folder, two_workers() as peak:
         for place in range(partitions):
             write_partition(Path(folder), place, rows)
-        seconds, result = timed(lambda: coopt.compare(dd.read_parquet(folder), by="arm", rng=0))
-        workers = max(client.run(peak_megabytes).values())
-    header("rows", "time", "peak memory of a worker", "of the client")
-    row(
-        f"{partitions * rows:,}",
-        duration(seconds),
-        f"{workers:.0f} MB",
-        f"{peak_megabytes():.0f} MB",
-    )
-    print(f"\n{result}")
+        seconds, text = timed(lambda: str(coopt.compare(folder, by="arm", rng=0)))
+        header("rows", "time", "peak memory of a worker", "of the client")
+        row(f"{partitions * rows:,}", duration(seconds), peak(), f"{peak_megabytes():.0f} MB")
+    print(f"\n{text}")
+
+
+def drawn_partition(place, rows):
+    values = np.random.default_rng([10, place]).standard_normal((20, rows))
+    return pd.DataFrame(values.T).add_prefix("x")
+
+
+def reference(quick):
+    """Twenty columns of doubles, which do not compress. Workers draw them."""
+    if quick:
+        return
+    frame = dd.from_map(drawn_partition, range(250), rows=400_000)
+    with tempfile.TemporaryDirectory() as folder, two_workers() as peak:
+        seconds, stored = timed(lambda: coopt.reference(frame))
+        stored.save(path := Path(folder, "reference.coopt"))
+        header("rows", "time", "peak memory of a worker", "stored")
+        row(f"{stored.rows:,}", duration(seconds), peak(), f"{path.stat().st_size / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, {"parquet": parquet})
+    run_sections(__doc__, {"parquet": parquet, "reference": reference})

@@ -52,7 +52,7 @@ def power_table(scenarios, runs, quick):
     powers = []
     for name in list(scenarios)[: 1 if quick else None]:
         large = sum(map(len, ALL[name](generator(name, 0)))) > 600
-        slow = dict.fromkeys(["MMDAgg", "MMD-FUSE", "LightGBM"], min(runs, 30 if large else 120))
+        slow = dict.fromkeys(["MMDAgg", "MMD-FUSE", "LightGBM"], min(runs, 20 if large else 60))
         counts = {method: 1 if quick else slow.get(method, runs) for method in methods}
         powers.append(
             [np.mean(in_parallel(partial(rejects, name, m), n)) for m, n in counts.items()]
@@ -98,6 +98,40 @@ def nulls(quick):
         row(title, runs * len(names), *(f"{rate:.3f}" for rate in rates.mean(axis=0)))
         if len(names) > 1:
             row("the highest of them", runs, *(f"{rate:.3f}" for rate in rates.max(axis=0)))
+
+
+def many_rows(shift, rng):
+    x, y = rng.standard_t(3, size=(2, 16_000, 3))
+    return x, y + [shift, 0, 0]
+
+
+def many_samples(shift, rng):
+    samples = [rng.lognormal(size=(rows, 2)).round(1) for rows in rng.integers(10, 150, 20)]
+    return [*samples, (rng.lognormal(size=(60, 2)) * [np.exp(shift), 1]).round(1)]
+
+
+BUNDLED = {
+    "16,000 + 16,000 rows, no difference": partial(many_rows, 0),
+    "the same, shifted": partial(many_rows, 0.05),
+    "40,000 + 50 rows, no difference": lambda rng: [rng.normal(size=(n, 2)) for n in (40_000, 50)],
+    "21 samples of unequal sizes, no difference": partial(many_samples, 0),
+    "the same, one shifted": partial(many_samples, 0.55),
+}
+
+
+def bundled_run(name, stop_early, run):
+    rng, resamples = generator(name, run), 999 if stop_early else 59
+    options = {"rng": run, "threads": 1, "stop_early": stop_early, "n_resamples": resamples}
+    return coopt.compare(*BUNDLED[name](rng), **options).differs
+
+
+def bundles(quick):
+    """`stop_early=False` shuffles single rows, however many they are."""
+    header("case", "in bundles", "single rows")
+    for name in [] if quick else BUNDLED:
+        runs = {True: 300} if "no difference" in name else {True: 100, False: 100}
+        rates = [np.mean(in_parallel(partial(bundled_run, name, b), n)) for b, n in runs.items()]
+        row(name, *(f"{rate:.3f}" for rate in rates), *[""] * (2 - len(rates)))
 
 
 def planted_cluster(well, rng):
@@ -148,4 +182,4 @@ if __name__ == "__main__":
         "held_out": partial(power_table, HELD_OUT, 200),
         "embeddings": partial(power_table, EMBEDDINGS, 60),
     }
-    run_sections(__doc__, sections | {"nulls": nulls, "explanations": explanations})
+    run_sections(__doc__, sections | {own.__name__: own for own in (nulls, bundles, explanations)})

@@ -176,6 +176,39 @@ def against_boosting(quick):
         row(f"{rows:,}", columns, shift, duration(ours), duration(theirs), f"{theirs / ours:.1f}x")
 
 
+def groups(quick):
+    """Samples of 100 rows in 3 columns, from the call to the printed result."""
+    header("samples", "no difference", "one is shifted")
+    for count in (2, 14) if quick else (2, 60, 300):
+        rows = np.random.default_rng(7).standard_normal((count, 100, 3))
+        shifted = rows + 0.8 * (np.arange(count) == 1)[:, None, None]
+        jobs = (lambda own=own: str(coopt.compare(*own, rng=0)) for own in (rows, shifted))
+        row(count, *(duration(best_time(job, 0 if quick else 2)) for job in jobs))
+
+
+def measure_printed(rows, columns, subjects):
+    table = np.random.default_rng(8).standard_normal((2 * rows, columns))
+    labels = np.arange(2 * rows) % 2
+    table[:, 0] += 0.5 * labels
+    design = {"subject": np.arange(2 * rows) % subjects} if subjects else {}
+    before = peak_megabytes()
+    seconds = best_time(lambda: str(coopt.compare(table, by=labels, rng=0, **design)), 0.5)
+    return seconds, peak_megabytes() - before
+
+
+def tenfold(quick):
+    steps = {
+        "rows a sample, 50,000 to 500,000": ((50_000, 5, 0), (500_000, 5, 0)),
+        "columns, 200 to 2,000": ((1000, 200, 0), (1000, 2000, 0)),
+        "subjects of 200 rows, 40 to 400": ((4000, 5, 40), (40_000, 5, 400)),
+    }
+    header("ten times the", "time", "then", "ratio", "extra memory", "then")
+    for name, cases in {} if quick else steps.items():
+        (short, less), (long, more) = (in_fresh_process(measure_printed, *own) for own in cases)
+        times = duration(short), duration(long), f"{long / short:.1f}x"
+        row(name, *times, f"{less:.0f} MB", f"{more:.0f} MB")
+
+
 def scaling(quick):
     scale = 100 if quick else 1
     header("job", "1 thread", "2 threads", "ratio")
@@ -231,11 +264,18 @@ def edge_cost(quick):
 def interrupts(quick):
     x, y = np.random.default_rng(6).random((2, 2000 if quick else 2_000_000, 12))
     deep = coopt.fit(x[:500, :3], y[:500, :3], prior=coopt.priors.paper(gamma=0, max_depth=12))
+    units = np.arange(200_000) % 40
     jobs = {
         "permuting": lambda: coopt.compare(x[:5000], y[:5000], n_resamples=10**9, stop_early=False),
         "drawing": lambda: deep.sample_distances(10**7),
         "counting 4 million rows": lambda: coopt.fit(x, y, prior=coopt.priors.paper(max_depth=8)),
         "`compare` on 4 million rows": lambda: coopt.compare(x, y, stop_early=False),
+        "finding and sizing": lambda: str(coopt.compare(x[:50_000], y[:50_000] ** 1.1)),
+        "comparing subjects": lambda: str(
+            coopt.compare(x[:200_000], by=units % 2, subject=units, rng=0)
+        ),
+        "adjusting": lambda: str(coopt.compare(x[:200_000], by=units % 2, adjust=[0, 1], rng=0)),
+        "monitoring": lambda: coopt.monitor(x[:5000], y[:50_000], every=1000),
     }
     # A shell makes its background jobs ignore this signal.
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -259,6 +299,8 @@ if __name__ == "__main__":
         beyond_mrs,
         against_mmdagg,
         against_boosting,
+        groups,
+        tenfold,
         scaling,
         edge_cost,
         interrupts,

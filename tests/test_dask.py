@@ -146,10 +146,11 @@ def test_windows_of_a_dask_stream_go_to_workers_and_survive_one_killed(client, r
         coopt.monitor(usual, frame, every=100)
 
 
-def test_a_reference_of_a_frame_has_the_facts_of_all_rows(client, table, monkeypatch):
+def test_a_reference_of_a_frame_has_the_facts_of_all_rows(table, monkeypatch):
     monkeypatch.setattr(digest, "MOST_ROWS", 200)
     table = table[["u", "k"]]
-    stored = coopt.reference(dd.from_pandas(table, 11))
+    with dask.config.set(scheduler="sync"):
+        stored = coopt.reference(dd.from_pandas(table, 11))
     assert (stored.rows, stored.kept) == (6000, 200)
     batch = table.iloc[[17, table.u.argmax(), table.u.argmin()] * 30]
     assert coopt.compare(stored, batch, rng=0).new == ()

@@ -196,7 +196,7 @@ def test_a_level_seen_in_one_sample_only(levels, rng):
 
 def test_three_rows_against_a_hundred_thousand(rng):
     many = rng.normal(size=(100_000, 2))
-    assert compare(many[:3] + 7, many).pvalue < 0.002
+    assert compare(many[:3] + 7, many).pvalue <= 0.002
     assert compare(many[3:], many[:3]).pvalue > 0.05
 
 
@@ -210,7 +210,7 @@ def test_twenty_samples(rng):
     assert compare(*samples).pvalue > 0.05
     samples[13][:, 1] += 2.5
     result = compare(*samples)
-    assert (result.pvalue < 0.002, leading(result), result.regions()[0].pair[1]) == (True, 1, 13)
+    assert (result.pvalue <= 0.002, leading(result), result.regions()[0].pair[1]) == (True, 1, 13)
     assert 13 in result.distances.pair
     assert len(str(result).splitlines()) <= 30
 

@@ -158,3 +158,15 @@ def test_a_released_pickle_of_several_results_opens():
     assert regions[0].rule in str(regions)
     assert distances.mean() == distances.l1.mean()
     assert distribution.sample_rows(3, rng=0).shape[0] == 3
+
+
+@pytest.mark.parametrize("name", ["comparison", "subjects", "timeline"])
+def test_files_of_format_2_give_what_they_gave(name):
+    expected = json.loads((FOLDER / "format_2.json").read_text(encoding="utf-8"))[name]
+    assert_same(coopt.load(FOLDER / f"{name}_2.coopt").to_dict(), expected)
+
+
+def test_a_reference_and_a_timeline_of_format_2_go_on_working():
+    batch = pd.DataFrame({"x": np.arange(100.0, 140.0), "site": "east"})
+    assert "east" in " ".join(coopt.compare(FOLDER / "reference_2.coopt", batch, rng=0).new)
+    assert coopt.load(FOLDER / "timeline_2.coopt").add(batch).alarms == ("rows 101-150",)

@@ -30,7 +30,7 @@ def read(
 ) -> Any:
     """Reads a CSV, TSV, Parquet, xlsx or FCS file as the command does, into a polars DataFrame.
 
-    It needs the extra ``coopt[cli]``. Each option is one of the command's flags; see
+    It needs the extra ``cli``. Each option is one of the command's flags; see
     docs/files.md. Whatever was skipped, merged or left out is a warning. The frame also keeps
     these notes as ``coopt_notes``, and a result of that very frame has them among its own. In
     the same way, ``coopt_markers`` holds the markers of an FCS file, by detector.

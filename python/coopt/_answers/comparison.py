@@ -143,7 +143,7 @@ class Comparison:
         return comparison_data(self._summary(), self._details())
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """One self-contained page with the figures. Needs the extra ``coopt[plot]``.
+        """One self-contained page with the figures. Needs the extra ``plot``.
 
         Returns the page, and with `path` also writes it there, whole or not at all.
         """
@@ -231,6 +231,7 @@ class Comparison:
         study = self.posterior._study
         return replace(
             self.posterior._scene(),
+            rows=study.with_rows.rows,
             differs=self._verdict.explains,
             verdict=title_text(self._verdict, self.size if study.design.comparable else None),
             regions=self._explanation.regions,

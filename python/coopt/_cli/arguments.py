@@ -116,5 +116,5 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         commands.add_parser(command, help=summary)
     summary = "find the predictors of disease in a simulated study"
     demo = commands.add_parser("demo", help=summary, description=summary, allow_abbrev=False)
-    demo.add_argument("--html", metavar="PATH", help="also write a report; needs coopt[plot]")
+    demo.add_argument("--html", metavar="PATH", help="also write a report; needs the extra plot")
     return parser.parse_args(argv)

@@ -1,4 +1,4 @@
-"""Plots of results. They need matplotlib, which comes with the extra ``coopt[plot]``.
+"""Plots of results. They need matplotlib, which comes with the extra ``plot``.
 
 Each function takes a result and an optional `ax`, returns its axes, and changes no global state.
 """
