@@ -81,8 +81,9 @@ class Periods:
         self.origin = -3 * (suffix == "w")
 
     def numbers(self, times: Array) -> Array:
-        counts: Array = times.astype(f"M8[{self.unit}]").astype(np.int64)
-        return (counts - self.origin) // self.step
+        counts = times.astype(f"M8[{self.unit}]").astype(np.int64)
+        numbers: Array = (counts - self.origin) // self.step
+        return numbers
 
     def cuts(self, times: Array, rows: Array, first: int | None) -> Iterator[Cut]:
         """`times` are those of the `rows`, in order. Rows before window `first` are in none."""
