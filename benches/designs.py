@@ -158,7 +158,7 @@ def times(quick):
                 partial(coopt.compare, table, by="group", rng=0, **{design: given}),
                 partial(coopt.compare, table.join(z), by="group", rng=0),
             )
-            own, plain = (best_time(lambda c=call: str(c()), 0 if quick else 2) for call in calls)
+            own, plain = (best_time(lambda c=call: str(c())) for call in calls)
             row(f"{rows:,}", f"{design}, {covariates}", f"{own / plain:.2f}")
 
 

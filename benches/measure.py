@@ -4,6 +4,7 @@ import argparse
 import importlib.util
 import os
 import platform
+import sys
 import time
 import zlib
 from concurrent.futures import ProcessPoolExecutor
@@ -49,7 +50,7 @@ def timed(work):
 def best_time(work, budget=2.0):
     """The least time of as many runs as fit in `budget` seconds, since noise only adds."""
     times = [timed(work)[0]]
-    while sum(times) < budget and len(times) < 300:
+    while sum(times) < budget and len(times) < 300 and "--quick" not in sys.argv:
         times.append(timed(work)[0])
     return min(times)
 

@@ -133,7 +133,7 @@ def beyond_mrs(quick):
     }
     header("job", "time")
     for name, job in jobs.items():
-        row(name, duration(best_time(job, 2 / scale)))
+        row(name, duration(best_time(job)))
     print()
     header("`compare`, 5 columns that differ", "time", "printing", "extra memory", "input")
     for rows in 10**6 // scale, 10**7 // scale:
@@ -183,7 +183,7 @@ def groups(quick):
         rows = np.random.default_rng(7).standard_normal((count, 100, 3))
         shifted = rows + 0.8 * (np.arange(count) == 1)[:, None, None]
         jobs = (lambda own=own: str(coopt.compare(*own, rng=0)) for own in (rows, shifted))
-        row(count, *(duration(best_time(job, 0 if quick else 2)) for job in jobs))
+        row(count, *(duration(best_time(job)) for job in jobs))
 
 
 def measure_printed(rows, columns, subjects):
@@ -225,7 +225,7 @@ def scaling(quick):
         ),
     }
     for name, job in jobs.items():
-        one, two = (best_time(lambda t=t, job=job: job(t), 3 / scale) for t in (1, 2))
+        one, two = (best_time(lambda t=t, job=job: job(t), 3) for t in (1, 2))
         row(name, duration(one), duration(two), f"{one / two:.2f}x")
     print()
     header("`fit`, 5 columns, depth 10", "time", "extra memory")
