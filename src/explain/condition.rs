@@ -128,6 +128,7 @@ pub(super) struct Table<'a> {
     pub most: f64,
 }
 
+#[derive(Clone)]
 pub(super) struct Best {
     pub runs: Vec<(usize, usize)>,
     pub gain: f64,

@@ -1,6 +1,9 @@
 //! The search for short rules: each column alone, pairs of columns, and climbing from a seed.
 
-use super::condition::{Condition, Sums, Table};
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use super::condition::{Best, Condition, Sums, Table};
 use super::{Cases, Sides};
 use crate::error::require;
 use crate::memory::collected;
@@ -41,12 +44,17 @@ pub struct Margins {
     pub second: Vec<f64>,
 }
 
+/// A column, and the columns and runs of a rule's other conditions.
+type Context = (usize, Vec<(usize, Vec<(usize, usize)>)>);
+
 struct Search<'a> {
     cases: &'a Cases,
     sums: Vec<Sums>,
     all: Sums,
     prices: &'a [f64],
     control: &'a Control,
+    /// Climbs cross their own paths and each other's.
+    refits: Mutex<HashMap<Context, Option<Best>>>,
 }
 
 impl Cases {
@@ -64,6 +72,7 @@ impl Cases {
             sums,
             prices: pricing.0,
             control,
+            refits: Mutex::default(),
         })
     }
 
@@ -169,16 +178,30 @@ impl Search<'_> {
     }
 
     fn meeting(&self, conditions: &[Condition]) -> Result<Vec<u32>> {
-        let mut rows = collected(0..self.cases.len as u32)?;
+        let mut met = collected((0..self.cases.len).map(|_| true))?;
         for condition in conditions {
             let column = &self.cases.columns[condition.column];
-            let (mask, mut kept) = (condition.mask(column.width()), 0);
-            for place in 0..rows.len() {
-                rows[kept] = rows[place];
-                kept += usize::from(mask[usize::from(column.codes[rows[place] as usize])]);
+            let rows = met.iter_mut().zip(&column.codes);
+            match condition.runs[..] {
+                // Comparing takes many rows at a time, as looking up cannot.
+                [(start, stop)] if start < stop && stop <= column.width() => {
+                    let codes = start as u16..=(stop - 1) as u16;
+                    rows.for_each(|(met, code)| {
+                        *met &= (code >= codes.start()) & (code <= codes.end())
+                    });
+                }
+                _ => {
+                    let mask = condition.mask(column.width());
+                    rows.for_each(|(met, &code)| *met &= mask[usize::from(code)]);
+                }
             }
-            rows.truncate(kept);
         }
+        let (mut rows, mut kept) = (collected((0..self.cases.len).map(|_| 0))?, 0);
+        for (row, &met) in (0..).zip(&met) {
+            rows[kept] = row;
+            kept += usize::from(met);
+        }
+        rows.truncate(kept);
         Ok(rows)
     }
 
@@ -214,12 +237,33 @@ impl Search<'_> {
         cells: &[Sums],
         floor: f64,
     ) -> Option<Rule> {
-        let (ordered, named) = (self.cases.columns[column].ordered, self.prices[column]);
-        let paid = named + rest.iter().map(|own| own.price).sum::<f64>();
+        let paid = self.prices[column] + rest.iter().map(|own| own.price).sum::<f64>();
+        Some(self.joined(rest, column, self.best(column, cells, floor + paid)?))
+    }
+
+    fn best(&self, column: usize, cells: &[Sums], floor: f64) -> Option<Best> {
+        let ordered = self.cases.columns[column].ordered;
         let table = Table { cells, ordered, all: self.all, most: MOST_HELD };
-        let best = named.is_finite().then(|| table.best(floor + paid)).flatten()?;
-        let added = Condition { column, runs: best.runs, price: best.price + named };
-        Some(Rule { conditions: [rest, &[added]].concat(), gain: best.gain })
+        self.prices[column].is_finite().then(|| table.best(floor)).flatten()
+    }
+
+    fn joined(&self, rest: &[Condition], column: usize, best: Best) -> Rule {
+        let added = Condition { column, runs: best.runs, price: best.price + self.prices[column] };
+        Rule { conditions: [rest, &[added]].concat(), gain: best.gain }
+    }
+
+    /// The best condition on `column` beside these, however little it gains.
+    fn refit(&self, rest: &[Condition], column: usize) -> Result<Option<Best>> {
+        let mut others: Vec<_> = rest.iter().map(|own| (own.column, own.runs.clone())).collect();
+        others.sort_unstable();
+        let context = (column, others);
+        let refits = || self.refits.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        if let Some(known) = refits().get(&context) {
+            return Ok(known.clone());
+        }
+        let best = self.best(column, &self.tally(column, &self.meeting(rest)?), f64::NEG_INFINITY);
+        refits().insert(context, best.clone());
+        Ok(best)
     }
 
     /// Fits each condition again given the others. One that then has no use goes.
@@ -227,8 +271,8 @@ impl Search<'_> {
         let mut rule = Rule { conditions, gain: f64::NAN };
         for _ in 0..rule.conditions.len() {
             let column = rule.conditions.remove(0).column;
-            let cells = self.tally(column, &self.meeting(&rule.conditions)?);
-            let refit = self.extended(&rule.conditions, column, &cells, f64::NEG_INFINITY);
+            let refit = self.refit(&rule.conditions, column)?;
+            let refit = refit.map(|best| self.joined(&rule.conditions, column, best));
             rule = refit.unwrap_or(Rule { gain: f64::NAN, ..rule });
         }
         match (rule.conditions.is_empty(), rule.gain.is_nan()) {

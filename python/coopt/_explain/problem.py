@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._binning.layout import Box
+from .._blas import each
 from .._design.cases import Cases
 from .._design.study import Study
 from .._lazy import lazy
@@ -86,8 +87,9 @@ class Problem:
         # Cases are in a random order already, and that order parts the ties.
         within = np.arange(len(self.cases), dtype=np.float64) * ((math.sqrt(5) - 1) / 2) % 1
         weights = self.sides(sample).weights + 1e-9
-        for place in places:
-            codes[place] = self._aligned(place, weights, within)
+        moved = each(lambda place: self._aligned(place, weights, within), places, self.run.threads)
+        for place, own in zip(places, moved, strict=True):
+            codes[place] = own
             core = core.with_column(place, self.columns.coded[place]._replace(codes=codes[place]))
         return self._changed(codes=codes, core=core, aligned=self.aligned | set(places))
 

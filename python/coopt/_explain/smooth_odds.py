@@ -33,20 +33,39 @@ class Moments(NamedTuple):
 class Fits(NamedTuple):
     linear: Array
     squares: Array
-    products: list[Array]
+    products: Array
     centres: Floats
 
 
-def _shrunk(estimates: Floats, noise: Floats | float, centre: float = 0.0) -> Floats:
-    """James and Stein's, and never quite to the centre, since any guess beats none."""
-    spread = float((np.square(estimates - centre) / noise).sum())
-    return centre + (estimates - centre) * max(1 - (estimates.size - 2) / (spread + 1e-9), 0.02)
+def _shrunk(estimates: Floats, noise: Floats, centre: Floats | float = 0.0) -> Floats:
+    """James and Stein's for each line, and never quite to the centre, as any guess beats none."""
+    spread = (np.square(estimates - centre) / noise).sum(axis=1, keepdims=True)
+    kept = np.maximum(1 - (estimates.shape[1] - 2) / (spread + 1e-9), 0.02)
+    return np.asarray(centre + (estimates - centre) * kept)
 
 
-def _sparse(estimates: Floats, noise: Floats | float) -> Floats:
-    """Keeps those that stand out from so many."""
-    odds = np.square(estimates) / noise / 2 - math.log(estimates.size) - 1.5
+def _to_mean(estimates: Floats, noise: Floats) -> Floats:
+    return _shrunk(estimates, noise, estimates.mean(axis=1, keepdims=True))
+
+
+def _sparse(estimates: Floats, noise: Floats) -> Floats:
+    """Keeps those that stand out from so many in their line."""
+    odds = np.square(estimates) / noise / 2 - math.log(estimates.shape[1]) - 1.5
     return np.asarray(estimates * (0.5 + 0.5 * np.tanh(odds / 2)))
+
+
+def _forms(tighter: Floats, noise: Floats, second_share: float) -> Floats:
+    """By line and kind of fit: the quadratic form of the gap in the sides' products."""
+    lines, side = tighter.shape[:2]
+    if side < 2:
+        return np.zeros((lines, 0, side, side))
+    gaps, noise = tighter.reshape(lines, -1), noise * (1 + np.eye(side)).ravel()
+    kept = np.stack([_shrunk(gaps, noise), _sparse(gaps, noise)], axis=1)
+    values, vectors = np.linalg.eigh(kept.reshape(lines, 2, side, side))
+    # The pooled moments are those of the identity, and the sides' lie either side of it.
+    first, second = 1 - second_share * values, 1 + (1 - second_share) * values
+    scales = 0.5 / first.clip(0.03) - 0.5 / second.clip(0.03)
+    return np.asarray(vectors * scales[..., None, :] @ vectors.swapaxes(-1, -2))
 
 
 class SmoothOdds:
@@ -78,37 +97,34 @@ class SmoothOdds:
             np.array([paired.T * own @ paired for own in by_side]),
         )
 
-    def _fits(self, parts: list[Moments], second_share: float) -> Fits | None:
+    def _fits(self, parts: list[Moments], taken: Mask, second_share: float) -> list[Fits | None]:
+        """For each line of `taken`, from the parts that it marks. None if a side has no rows."""
         weight, squared, *sums = (
-            np.array(own, np.float64).sum(axis=0) for own in zip(*parts, strict=True)
+            np.tensordot(taken, np.array(own, np.float64), 1) for own in zip(*parts, strict=True)
         )
-        if weight.min() <= 0:
-            return None
-        noise = float((squared / weight**2).sum())
-        linear, squares, products = (np.moveaxis(own.T / weight, -1, 0) for own in sums)
-        shift, wider, tighter = (own[1] - own[0] for own in (linear, squares, products))
-        slopes = [_shrunk(shift, noise, shift.mean()), _sparse(shift, noise)]
+        usable = weight.min(axis=1) > 0
+        weight[~usable] = squared[~usable] = 1.0
+        noise = (squared / weight**2).sum(axis=1, keepdims=True)
+        means = [(own.T / weight.T).T for own in sums]
+        shift, wider, tighter = (own[:, 1] - own[:, 0] for own in means)
+        slopes = [_to_mean(shift, noise), _sparse(shift, noise)]
         if self.white is not None:
-            slopes.append(self.white @ _shrunk(self.white @ shift, noise))
-        curves = []
-        if len(wider):
+            slopes.append(_shrunk(shift @ self.white.T, noise) @ self.white.T)
+        curves = np.zeros((len(taken), 0, 0))
+        if wider.size:
             own_noise = noise * self.square_variance
-            curves = [_shrunk(wider, own_noise, wider.mean()), _sparse(wider, own_noise)]
-        forms = []
-        for kept in (_shrunk, _sparse) if len(tighter) > 1 else ():
-            values, vectors = np.linalg.eigh(kept(tighter, noise * (1 + np.eye(len(tighter)))))
-            # The pooled moments are those of the identity, and the sides' lie either side of it.
-            first, second = 1 - second_share * values, 1 + (1 - second_share) * values
-            forms.append(vectors * (0.5 / first.clip(0.03) - 0.5 / second.clip(0.03)) @ vectors.T)
-        centres = [own @ linear.mean(axis=0) for own in slopes]
-        centres += [own @ squares.mean(axis=0) for own in curves]
-        centres += [(own * products.mean(axis=0)).sum() for own in forms]
-        return Fits(
-            np.array(slopes, np.float32),
-            np.array(curves, np.float32).reshape(len(curves), len(wider)),
-            [own.astype(np.float32) for own in forms],
-            np.array(centres),
+            curves = np.stack([_to_mean(wider, own_noise), _sparse(wider, own_noise)], axis=1)
+        terms = np.stack(slopes, axis=1), curves, _forms(tighter, noise, second_share)
+        centres = np.hstack(
+            [
+                (own * mean.mean(axis=1, keepdims=True)).sum(axis=tuple(range(2, own.ndim)))
+                for own, mean in zip(terms, means, strict=True)
+            ]
         )
+        fits = zip(*(own.astype(np.float32) for own in terms), centres, strict=True)
+        return [
+            Fits(*own) if is_usable else None for own, is_usable in zip(fits, usable, strict=True)
+        ]
 
     def _scores(self, fits: Fits, rows: Array) -> Floats:
         """By fit and row."""
@@ -133,18 +149,15 @@ class SmoothOdds:
         if not self.linear.shape[1]:
             return starts
         moments = [self._moments(own, second, weights, squares) for own in learnt]
-
-        def without(*left_out: int) -> Fits | None:
-            parts = [moments[fold] for fold in folds if fold not in left_out]
-            return self._fits(parts, second_share) if parts else None
-
-        inner = {pair: without(*pair) for pair in itertools.combinations(folds, 2)}
+        left_out = list(itertools.combinations_with_replacement(folds, 2))
+        taken = np.array([[fold not in pair for fold in folds] for pair in left_out])
+        without = dict(zip(left_out, self._fits(moments, taken, second_share), strict=True))
         for fold in folds:
-            if (fits := without(fold)) is None:
+            if (fits := without[fold, fold]) is None:
                 continue
             own = self._scores(fits, scored[fold])
             starts[fold][1][:] = own[0]
-            others = [(learnt[n], inner[min(n, fold), max(n, fold)]) for n in folds if n != fold]
+            others = [(learnt[n], without[min(n, fold), max(n, fold)]) for n in folds if n != fold]
             unseen = [(rows_, self._scores(fit, rows_)) for rows_, fit in others if fit is not None]
             if unseen:
                 seen_rows, scores = (
