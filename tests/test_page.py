@@ -11,6 +11,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import coopt
 from coopt._store.writing import write_whole
@@ -113,3 +114,13 @@ def test_writing_keeps_links_and_permissions(tmp_path):
     write_whole(link, "new")
     assert link.is_symlink()
     assert (target.read_text(), target.stat().st_mode & 0o777) == ("new", 0o600)
+
+
+def test_long_names_that_differ_in_the_middle_stay_apart_in_a_legend():
+    rng = np.random.default_rng(0)
+    names = [f"Treatment arm number {n} of the extended follow-up cohort" for n in (1, 2, 12)]
+    result = coopt.compare({name: rng.normal(n, 1, 60) for n, name in enumerate(names)}, rng=0)
+    ax = coopt.plot.regions(result, Figure().add_subplot())
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert all(f" {n} of" in label for n, label in zip((1, 2, 12), labels, strict=True))
+    assert max(map(len, labels)) <= 22

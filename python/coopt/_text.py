@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Iterable
+from itertools import takewhile
 from numbers import Real
+from operator import eq
 from typing import Any
 
 import numpy as np
@@ -52,8 +54,33 @@ def number(value: Any, resolution: float = 0.0) -> str:
 
 def listing(items: Iterable[str], most: int = 6) -> str:
     items = list(items)
-    shown = ", ".join(items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+    if len(items) <= most + 1:
+        return ", ".join(items)
+    return f"{', '.join(items[:most])} and {len(items) - most:,} more"
+
+
+def shorten(text: str, most: int) -> str:
+    """Cuts the middle, since names and rules mostly differ at their ends."""
+    tail = (most - 1) // 2
+    return text if len(text) <= most else f"{text[: most - 1 - tail]}…{text[len(text) - tail :]}"
+
+
+def shortened(texts: Iterable[str], most: int) -> list[str]:
+    """Each in at most so many characters. Those that would look alike show where they differ."""
+    texts = list(texts)
+    alike: dict[str, set[str]] = {}
+    for text in texts:
+        alike.setdefault(shorten(text, most), set()).add(text)
+    return [_apart(text, alike[shorten(text, most)], most) for text in texts]
+
+
+def _apart(text: str, alike: set[str], most: int) -> str:
+    if len(alike) == 1:
+        return shorten(text, most)
+    shared = [sum(takewhile(bool, map(eq, text, other))) for other in alike - {text}]
+    # The first and the last place at which it parts from another.
+    first, last = max(min(shared) - most // 3, 0), max(shared) + 3
+    return shorten(f"…{text[first : max(last, first + most - 2)]}…", most)
 
 
 def counted(count: int, noun: str) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 from .._explain.answers import RegionSummary
 from .._show.summary import Scene
 from .._show.words import held_text
-from .._text import percent
-from .canvas import CHARACTER, SMALL, points, shorten
+from .._text import percent, shorten, shortened
+from .canvas import CHARACTER, SMALL, points
 from .choices import looks_of, richest
 from .colours import BLUE, INK, ORANGE, Look, colour_of, diverging, ratio_bar, tint
 from .ruler import Ruler
@@ -86,7 +86,8 @@ def draw_boxes(
         if scene.alone:
             ratio_bar(ax, shades, "observed rows", "expected")
         else:
-            ratio_bar(ax, shades, f"share of {scene.labels[1]}", scene.labels[0])
+            under, over = shortened(scene.labels, 18)
+            ratio_bar(ax, shades, f"share of {over}", under)
     return lines
 
 

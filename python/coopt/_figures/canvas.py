@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from .._checks import optional
+from .._text import shortened
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -38,12 +39,6 @@ def points(ax: Axes) -> tuple[float, float]:
     return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
 
 
-def shorten(text: str, most: int) -> str:
-    """Cuts the middle, since names and rules mostly differ at their ends."""
-    tail = (most - 1) // 2
-    return text if len(text) <= most else f"{text[: most - 1 - tail]}…{text[len(text) - tail :]}"
-
-
 def title(ax: Axes, text: str) -> None:
     width = max(int(points(ax)[0] / (CHARACTER * 10)), 24)
     ax.set_title(textwrap.fill(text, width), loc="left", fontsize=10, **LITERAL)
@@ -63,8 +58,8 @@ def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         handletextpad=0.5,
         borderpad=0,
     )
-    for text, label in zip(made.get_texts(), labels, strict=True):
-        text.set(text=shorten(label, 22), **LITERAL)
+    for text, label in zip(made.get_texts(), shortened(labels, 22), strict=True):
+        text.set(text=label, **LITERAL)
 
 
 def caption(ax: Axes, lines: Sequence[str]) -> None:

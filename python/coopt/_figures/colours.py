@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .canvas import LITERAL, SMALL, shorten
+from .canvas import LITERAL, SMALL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,5 +79,5 @@ def ratio_bar(ax: Axes, shades: ScalarMappable, over: str, under: str) -> None:
     if most == MOST_DOUBLINGS:
         labels[0], labels[-1] = f"≤ {labels[0]}", f"≥ {labels[-1]}"
     bar.set_ticks([step * math.log(2) for step in doublings], labels=labels, fontsize=SMALL)
-    bar.set_label(f"{shorten(over, 24)}\nover {shorten(under, 20)}", fontsize=SMALL, **LITERAL)
+    bar.set_label(f"{over}\nover {under}", fontsize=SMALL, **LITERAL)
     bar.ax.spines["outline"].set_linewidth(0.5)

@@ -10,7 +10,8 @@ import numpy as np
 from .._binning.axes import LevelAxis
 from .._explain.answers import ColumnSummary
 from .._show.summary import Scene
-from .canvas import LITERAL, SMALL, canvas, legend, share_axis, shorten, title
+from .._text import shortened
+from .canvas import LITERAL, SMALL, canvas, legend, share_axis, title
 from .choices import looks_of
 from .colours import GREY, INK
 from .line import LineRuler, ruler_for
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 MOST_COLUMNS = 20
 # Of the small drawings, in pixels, and their most bars.
-WIDTH, HEIGHT, BARS = 72, 22, 18
+WIDTH, HEIGHT, WIDEST, BARS = 72, 22, 320, 18
 
 
 def columns_size(columns: Sequence[ColumnSummary]) -> tuple[float, float]:
@@ -45,7 +46,8 @@ def draw_columns(
         ax.scatter(before, places, 26, "white", edgecolors=INK, zorder=2, clip_on=False)
         key["before weighing"] = ("white", INK)
     ax.scatter(sizes, places, 26, np.where(differs, INK, GREY), zorder=3, clip_on=False)
-    labels = [shorten(own.label, 26) + " (covariate)" * own.covariate for own in shown]
+    names = shortened((own.label for own in shown), 26)
+    labels = [name + " (covariate)" * own.covariate for name, own in zip(names, shown, strict=True)]
     ax.set_yticks(places, labels, **LITERAL)
     ax.tick_params("y", length=0)
     ax.set(xlim=(0, min(1.1 * max(*sizes, *before, 0.05), 1)), ylim=(len(shown) - 0.4, -0.6))
@@ -85,4 +87,6 @@ def distributions_svg(scene: Scene, column: int) -> str:
         outline = "".join(f"V{HEIGHT - height:.1f}h{step:.2f}" for height in heights)
         start = f"M{place * (WIDTH + 8)} {HEIGHT + 1}"
         paths.append(f'<path d="{start}{outline}V{HEIGHT + 1}z" fill="{look.colour}"/>')
-    return f'<svg width="{len(chosen) * (WIDTH + 8)}" height="{HEIGHT + 1}">{"".join(paths)}</svg>'
+    width, height = len(chosen) * (WIDTH + 8), HEIGHT + 1
+    frame = f'viewBox="0 0 {width} {height}" preserveAspectRatio="none"'
+    return f'<svg width="{min(width, WIDEST)}" height="{height}" {frame}>{"".join(paths)}</svg>'

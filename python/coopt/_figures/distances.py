@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._show.summary import Draws
-from .._text import percent
-from .canvas import LITERAL, SMALL, canvas, share_axis, shorten, title
+from .._text import percent, shortened
+from .canvas import LITERAL, SMALL, canvas, share_axis, title
 from .colours import GREY, INK
 
 if TYPE_CHECKING:
@@ -49,7 +49,8 @@ def draw_distances(draws: Draws, ax: Axes | None) -> Axes:
     ax.set_yticks([tick for tick in ax.get_yticks() if tick <= min(1.1 * top, 1)])
     ax.locator_params("x", nbins=5)
     ax.set_ylabel("share of posterior draws", fontsize=SMALL + 1)
-    label = f"{NAMES[draws.metric]} (0 to 2)\n{shorten(first, 20)} against {shorten(second, 20)}"
+    first, second = shortened((first, second), 20)
+    label = f"{NAMES[draws.metric]} (0 to 2)\n{first} against {second}"
     ax.set_xlabel(label, fontsize=SMALL + 1, **LITERAL)
     title(
         ax,

@@ -9,8 +9,9 @@ import numpy as np
 
 from .._explain.answers import FindingSummary
 from .._show.summary import Scene
+from .._text import shorten, shortened
 from .._types import Floats
-from .canvas import LITERAL, SMALL, canvas, share_axis, shorten, title
+from .canvas import LITERAL, SMALL, canvas, share_axis, title
 from .choices import one_detector
 from .colours import GREY, colour_of, looks
 from .regions import draw_regions
@@ -40,7 +41,7 @@ def _draw_subjects(ax: Axes, scene: Scene, finding: FindingSummary, shares: Floa
     size = float(np.clip(200 / np.sqrt(len(samples)), 6, 34))
     ax.scatter(samples + offsets[subjects], shares[held], size, colours, lw=0, clip_on=False)
     slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if len(places) > 4 else {}
-    ax.set_xticks(places, [shorten(label, 22) for label in scene.labels], **LITERAL, **slant)
+    ax.set_xticks(places, shortened(scene.labels, 22), **LITERAL, **slant)
     ax.set(xlim=(-0.5, len(places) - 0.5), ylim=(0, min(1.08 * shares[held].max(), 1) or 1))
     share_axis(ax.yaxis)
     what = SHARE_OF[finding.kind].format(shorten(scene.layout.axes[finding.places[0]].label, 24))

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .._show.summary import Scene
-from .._text import column_label, percent
-from .canvas import LITERAL, SMALL, canvas, share_axis, shorten, title
+from .._text import column_label, percent, shortened
+from .canvas import LITERAL, SMALL, canvas, share_axis, title
 from .colours import GREY
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def draw_importance(scene: Scene, ax: Axes | None, most: int = MOST_BARS) -> Axe
     ranked = list(scene.importance.items())
     most += len(ranked) == most + 1
     known = {axis.name: axis.label for axis in scene.layout.axes}
-    labels = [shorten(known.get(name) or column_label(name), 26) for name, _ in ranked[:most]]
+    labels = shortened((known.get(name) or column_label(name) for name, _ in ranked[:most]), 26)
     shares = [share for _, share in ranked[:most]]
     colours = [SLATE if scene.differs else GREY] * len(shares)
     if rest := ranked[most:]:

@@ -10,9 +10,8 @@ from .._binning.axes import Axis, LevelAxis
 from .._binning.halved import HalvedAxis, from_offsets
 from .._binning.ranked import RankAxis
 from .._show.summary import Scene
-from .._text import number
+from .._text import number, shorten
 from .._types import Array, Floats, Runs
-from .canvas import shorten
 from .ruler import Ruler, Side, SlotRuler, finish
 from .scale import Scale, Wanted, choose_scale, stated_scale
 from .ticks import tick_line, tick_strips

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._show.summary import Scene
-from .._text import counted
+from .._text import counted, shortened
 from .._types import Floats
 from .boxes import draw_boxes
-from .canvas import LITERAL, SMALL, canvas, caption, points, shorten
+from .canvas import LITERAL, SMALL, canvas, caption, points
 from .colours import Look
 from .rows import histogram, row_looks
 from .ruler import Ruler
@@ -92,11 +92,12 @@ def draw_panels(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler],
         else:
             histogram(panel, scene, columns[0], rulers[0], look)
     top = max(panel.get_ylim()[1] for panel in panels)
+    labels = shortened((look.label for look in looks), 26)
     for place, (panel, look) in enumerate(zip(panels, looks, strict=True)):
         panel.set_ylim(top=top)
         lines = draw_boxes(panel, scene, columns, rulers, look)
         rows = counted(sum(scene.sizes[sample] for sample in look.samples), "row")
-        name = f"{shorten(look.label, 26)} ({rows})"
+        name = f"{labels[place]} ({rows})"
         panel.set_title(name, loc="left", fontsize=SMALL + 1, pad=4, **LITERAL)
         if place % across:
             panel.tick_params(which="both", labelleft=False)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from .._binning.axes import Axis
+from .._text import shorten, shortened
 from .._types import Array, Floats, Runs
-from .canvas import CHARACTER, LITERAL, SMALL, points, shorten
+from .canvas import CHARACTER, LITERAL, SMALL, points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +68,7 @@ class SlotRuler(Ruler):
         step = -(-len(self.labels) // MOST_LABELS)
         # Counted from the end, so that "missing" keeps its label.
         ticks = list(range(len(self.labels) - 1, -1, -step))[::-1]
-        labels = [shorten(self.labels[tick], 20) for tick in ticks]
+        labels = shortened((self.labels[tick] for tick in ticks), 20)
         needed = len(labels) * (max(map(len, labels)) + 2) * CHARACTER * SMALL
         slanted = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
         style = slanted if side == "x" and needed > points(ax)[0] else {}

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._show.timeline import Watch, headline
-from .canvas import LITERAL, SMALL, canvas, legend, share_axis, shorten, title
+from .._text import shortened
+from .canvas import LITERAL, SMALL, canvas, legend, share_axis, title
 from .colours import GREY, INK, ORANGE
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ MOST_TICKS = 10
 
 def _name_windows(ax: Axes, watch: Watch) -> None:
     places = range(0, len(watch.windows), -(-len(watch.windows) // MOST_TICKS))
-    labels = [shorten(watch.windows[place].label, 20) for place in places]
+    labels = shortened((watch.windows[place].label for place in places), 20)
     ax.set_xticks(places, labels, rotation=35, ha="right", rotation_mode="anchor", **LITERAL)
     ax.set_xlim(-0.5, len(watch.windows) - 0.5)
 
@@ -74,7 +75,7 @@ def draw_map(watch: Watch, ax: Axes | None) -> Axes:
     shades = colormaps["Oranges"].with_extremes(bad=GREY)
     top = max(float(np.nanmax(sizes)), 0.1)
     drawn = ax.imshow(sizes, shades, aspect="auto", interpolation="nearest", vmin=0, vmax=top)
-    ax.set_yticks(range(len(labels)), [shorten(label, 26) for label in labels], **LITERAL)
+    ax.set_yticks(range(len(labels)), shortened(labels, 26), **LITERAL)
     _name_windows(ax, watch)
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.02, 0.0, 0.02, 1.0)))
     share_axis(bar.ax.yaxis)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._show.outline import Line, Outline
-from .._text import counted
-from .canvas import CHARACTER, LITERAL, SMALL, canvas, legend, points, shorten, title
+from .._text import counted, shorten, shortened
+from .canvas import CHARACTER, LITERAL, SMALL, canvas, legend, points, title
 from .colours import BLUE, GREY, INK, ORANGE, Look
 
 if TYPE_CHECKING:
@@ -55,8 +55,8 @@ def _figures(ax: Axes, drawn: Outline, lines: list[Line], font: float, character
     samples = len(drawn.labels)
     if 1 < samples <= MOST_COUNTS:
         columns = [
-            [shorten(label, 12), *(f"{line.counts[g]:,}" for line in lines)]
-            for g, label in enumerate(drawn.labels)
+            [label, *(f"{line.counts[g]:,}" for line in lines)]
+            for g, label in enumerate(shortened(drawn.labels, 12))
         ]
     else:
         columns = [["rows", *(f"{line.counts.sum():,}" for line in lines)]]

@@ -11,18 +11,20 @@ from .._figures.findings import FINDING_SIZE, draw_finding
 from .._figures.importance import draw_importance, importance_size
 from .._figures.regions import draw_regions, regions_size
 from .._figures.tree import draw_tree, tree_size
-from .._show.findings import sentence_parts, together
-from .._show.html import regions_html
-from .._show.markup import Drawing, bullets, element, table
+from .._show.findings import sentence_parts
+from .._show.html import region_cells
+from .._show.markup import Drawing, bullets, element
 from .._show.outline import Outline
 from .._show.summary import Details, Scene, Summary
-from .._show.tables import column_cells, pair_cells, pairs
+from .._show.tables import MOST_SAMPLES, column_cells, pair_cells, pairs
 from .._show.words import depth_text, facts, headline, pvalue_text, verdict_text
-from .._text import column_label, listing
-from .page import aside, definitions, figure, image, page, wide
+from .._text import column_label, listing, shortened
+from .page import aside, colour_key, definitions, figure, fitting_table, image, page
 
 MOST_PICTURES = 6
 MOST_LINES = 40
+# Of a sample's name in a table.
+MOST_CHARACTERS = 24
 
 
 def report(summary: Summary, details: Details, scene: Scene, tree: Outline) -> str:
@@ -62,18 +64,19 @@ def _columns(summary: Summary, details: Details, scene: Scene) -> Iterator[str]:
     every = details.by_column
     shown = [own for own in every if not own.covariate][:MOST_LINES]
     shown += [own for own in every if own.covariate][:MOST_LINES]
-    header, rows = column_cells(shown, scene.labels)
+    header, rows = column_cells(shown, shortened(scene.labels, MOST_CHARACTERS))
     places = {name: place for place, name in enumerate(scene.layout.columns)}
     for column, row in zip(shown, rows, strict=True):
         row.insert(1, Drawing(distributions_svg(scene, places[column.name])))
-    header.insert(1, together([look.label for look in looks_of(scene)], 7))
+    header.insert(1, "distributions")
     yield element("h2", "Columns")
-    yield wide(table(header, rows))
+    yield colour_key((look.label, look.colour) for look in looks_of(scene))
+    yield fitting_table(header, rows)
     yield aside(
         "Each column by itself. Its size is the share that would have to move, and its p-value "
-        "allows for all the columns. Under each sample is its median or commonest level."
-        + f" {len(every) - len(shown):,} more columns are in the JSON."
-        * (len(every) > len(shown))
+        "allows for all the columns. Under each sample is its median or commonest level"
+        + (f", for the first {MOST_SAMPLES}." if len(scene.labels) > MOST_SAMPLES else ".")
+        + f" {len(every) - len(shown):,} more columns are in the JSON." * (len(every) > len(shown))
     )
     if any(own.size_before is not None for own in shown):
         draw = partial(draw_columns, shown, summary.verdict.level, MOST_LINES)
@@ -87,10 +90,12 @@ def _pairs(summary: Summary) -> Iterator[str]:
     cast = summary.cast
     sizes = pairs(summary.size, cast.samples)
     yield element("h2", "Pairs of samples")
-    labels = dict(zip(cast.samples, cast.labels, strict=True))
-    yield wide(table(*pair_cells(sizes[:MOST_LINES], labels)))
-    if len(sizes) > MOST_LINES:
-        yield aside(f"The {MOST_LINES} farthest apart, of {len(sizes):,}.")
+    labels = dict(zip(cast.samples, shortened(cast.labels, MOST_CHARACTERS), strict=True))
+    yield fitting_table(*pair_cells(sizes[:MOST_LINES], labels))
+    yield aside(
+        f"The {MOST_LINES} farthest apart, of {len(sizes):,}. " * (len(sizes) > MOST_LINES)
+        + "The largest of several sizes runs high. The one at the top of the page allows for that."
+    )
 
 
 def _regions(scene: Scene) -> Iterator[str]:
@@ -105,7 +110,7 @@ def _regions(scene: Scene) -> Iterator[str]:
     if len(scene.labels) > 2:
         caption += " Each has the colour of the sample with the largest share in it."
     yield figure(draw, size, caption)
-    yield wide(regions_html(regions, scene.labels))
+    yield fitting_table(*region_cells(regions, shortened(scene.labels, MOST_CHARACTERS)))
     under, over = scene.labels if len(scene.labels) == 2 else ("the lowest", "the highest")
     yield aside(
         "Each cell gives the share of a sample that is in the region, and its rows. The log ratio "

@@ -3,17 +3,17 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
 from .._checks import optional
-from .._show.markup import element
+from .._show.markup import UNBROKEN, Drawing, element, table
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
-       max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+       max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.5rem; line-height: 1.25 }
 h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd; break-after: avoid }
 h3 { font-size: 1rem; margin: 1.6rem 0 0; break-after: avoid }
@@ -24,13 +24,30 @@ dd { margin: 0 }
 figure { margin: 1.2rem 0; break-inside: avoid }
 img { max-width: 100%; height: auto }
 figcaption, .aside { color: #555; font-size: .875rem }
-.wide { overflow-x: auto }
+.key span { display: inline-block; margin-right: 1rem }
+svg { max-width: 100% }
 table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums }
 th, td { padding: .35rem .7rem; border-bottom: 1px solid #ddd; vertical-align: top }
-td:first-child { min-width: 8rem; max-width: 22rem; overflow-wrap: anywhere }
-td + td { white-space: nowrap }
+th, td + td { overflow-wrap: break-word }
+td:first-child { min-width: 8.5rem; max-width: 22rem }
 @media (max-width: 30rem) { dl { display: block } dd { margin-bottom: .5rem } }
 """
+# A table that is too wide for the page shows each row as a paragraph of labelled cells.
+CARDS = """
+SELECTOR thead { display: none }
+SELECTOR table, SELECTOR tbody { display: block }
+SELECTOR tr { display: flex; flex-wrap: wrap; gap: .1rem 1.1rem; padding: .5rem 0;
+              border-bottom: 1px solid #ddd }
+SELECTOR td { padding: 0; border: 0; max-width: 100%; overflow-wrap: anywhere;
+              text-align: left !important; white-space: normal !important }
+SELECTOR td:first-child { flex-basis: 100%; font-weight: 600 }
+SELECTOR td:empty { display: none }
+SELECTOR td[data-label]::before { content: attr(data-label) ": "; color: #555 }
+"""
+STYLE += CARDS.replace("SELECTOR", ".cards")
+STYLE += f"@media (max-width: 59rem) {{{CARDS.replace('SELECTOR', '.wide')}}}\n"
+# In rem: what a phone and the whole page have room for.
+PHONE, PAGE = 18, 56
 # Text stays text, so the browser's fonts cover every script. The salt makes pages repeatable.
 SVG = {"svg.fonttype": "none", "svg.hashsalt": "coopt"}
 
@@ -51,8 +68,28 @@ def aside(text: str) -> str:
     return f'<p class="aside">{escape(text)}</p>'
 
 
-def wide(html: str) -> str:
-    return f'<div class="wide">{html}</div>'
+def _least_width(cell: str, is_heading: bool) -> float:
+    """In rem, and rather too much than too little."""
+    if isinstance(cell, Drawing):
+        return 12.0
+    parts = cell.split() if is_heading or len(cell) > UNBROKEN else [cell]
+    return 1.4 + (0.65 if is_heading else 0.58) * max(map(len, parts), default=0)
+
+
+def fitting_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Nothing of it is ever out of sight to the right."""
+    width = 10 + sum(
+        max(_least_width(cell, place == 0) for place, cell in enumerate(column))
+        for column in list(zip(header, *rows, strict=True))[1:]
+    )
+    kind = "narrow" if width <= PHONE else "wide" if width <= PAGE else "cards"
+    return f'<div class="{kind}">{table(header, rows)}</div>'
+
+
+def colour_key(entries: Iterable[tuple[str, str]]) -> str:
+    """Of labels, and the project's own colours."""
+    marks = (f'<span><b style="color:{own}">■</b> {escape(text)}</span>' for text, own in entries)
+    return f'<p class="aside key">{"".join(marks)}</p>'
 
 
 def definitions(entries: dict[str, str]) -> str:

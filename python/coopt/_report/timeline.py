@@ -5,9 +5,9 @@ from functools import partial
 
 from .._core import __version__
 from .._figures.timeline import MAP_COLUMNS, SIZES_SIZE, draw_map, draw_sizes, map_size
-from .._show.markup import bullets, element, numbered, table
+from .._show.markup import bullets, element, numbered
 from .._show.timeline import Watch, headline, promise, window_cells
-from .page import aside, figure, page, wide
+from .page import aside, figure, fitting_table, page
 
 
 def timeline_report(watch: Watch) -> str:
@@ -30,6 +30,6 @@ def _sections(watch: Watch) -> Iterator[str]:
                 + numbered(window.findings * alarm)
                 + bullets(window.new)
             )
-    yield element("h2", "Windows") + wide(table(*window_cells(watch.windows)))
+    yield element("h2", "Windows") + fitting_table(*window_cells(watch.windows))
     yield element("h2", "Notes") + (bullets(watch.notes) if watch.notes else element("p", "None."))
     yield aside(f"coopt {__version__}")

@@ -6,6 +6,7 @@ from .._explain.answers import RegionSummary
 from .._text import percents
 from .markup import bullets, element, numbered, table
 from .summary import Summary
+from .tables import Cells
 from .words import (
     MOST_FINDINGS,
     facts,
@@ -18,8 +19,10 @@ from .words import (
 
 
 def regions_html(regions: Sequence[RegionSummary], labels: Sequence[str]) -> str:
-    if not regions:
-        return element("p", "No regions.")
+    return table(*region_cells(regions, labels)) if regions else element("p", "No regions.")
+
+
+def region_cells(regions: Sequence[RegionSummary], labels: Sequence[str]) -> Cells:
     alone = len(labels) == 1
 
     def held(region: RegionSummary) -> list[str]:
@@ -34,7 +37,7 @@ def regions_html(regions: Sequence[RegionSummary], labels: Sequence[str]) -> str
     ]
     header = ["rows", "expected"] if alone else labels
     ratio = "log ratio" if len(labels) < 3 else "log of highest over lowest share"
-    return table(["region", *header, f"{ratio} (95%)", "probability"], rows)
+    return ["region", *header, f"{ratio} (95%)", "probability"], rows
 
 
 def comparison_html(summary: Summary) -> str:

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+# A cell of so few characters stays on one line.
+UNBROKEN = 14
+
 
 def element(tag: str, text: str) -> str:
     return f"<{tag}>{escape(text)}</{tag}>"
@@ -24,12 +27,17 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], monospace: bool 
     """A table whose first column is text, and whose others are figures."""
     first = "text-align:left" + (";white-space:pre;font-family:monospace" if monospace else "")
 
+    def cell(tag: str, place: int, text: str) -> str:
+        # A narrow page has no header, and shows this label beside the cell.
+        is_labelled = tag == "td" and place and header[place] and not isinstance(text, Drawing)
+        label = f' data-label="{escape(header[place])}"' if is_labelled else ""
+        style = "text-align:right" if place else first
+        style += ";white-space:nowrap" * (tag == "td" and place > 0 and len(text) <= UNBROKEN)
+        content = text if isinstance(text, Drawing) else escape(text)
+        return f'<{tag}{label} style="{style}">{content}</{tag}>'
+
     def line(tag: str, cells: Sequence[str]) -> str:
-        styles = [first] + ["text-align:right"] * (len(cells) - 1)
-        pairs = zip(
-            styles, (c if isinstance(c, Drawing) else escape(c) for c in cells), strict=True
-        )
-        return "<tr>" + "".join(f'<{tag} style="{s}">{c}</{tag}>' for s, c in pairs) + "</tr>"
+        return f"<tr>{''.join(cell(tag, *own) for own in enumerate(cells))}</tr>"
 
     body = "".join(line("td", row) for row in rows)
     # The classes keep a notebook from reading dollar signs as mathematics.
