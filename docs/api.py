@@ -2,10 +2,10 @@
 
 import inspect
 import re
-from functools import cached_property
 from pathlib import Path
 
 import coopt
+from coopt._lazy import lazy
 
 PAGE = Path(__file__).with_name("api.md")
 
@@ -42,7 +42,7 @@ def entries(prefix, module):
             for member, value in inspect.getmembers(thing):
                 if member.startswith("_"):
                     continue
-                if isinstance(value, property | cached_property):
+                if isinstance(value, property | lazy):
                     yield f"### `{name}.{member}`\n\n{markdown(value)}"
                 elif inspect.isfunction(value) and value.__module__.startswith("coopt"):
                     yield f"### `{name}.{member}{signature(value)}`\n\n{markdown(value)}"

@@ -174,6 +174,16 @@ def test_the_command_takes_folders_and_patterns_to_a_cluster(client, table, tmp_
         coopt.compare(tmp_path / "all", by="arm")
 
 
+def test_only_the_folders_below_the_one_that_is_named_add_columns(tmp_path):
+    rows = pd.DataFrame({"x": range(40), "arm": ["a", "b"] * 20, "site": list("ppqq") * 10})
+    rows.to_parquet(tmp_path, partition_cols=["arm", "site"])
+    (tmp_path / "_delta_log").mkdir()
+    pd.DataFrame({"commit": [1]}).to_parquet(tmp_path / "_delta_log" / "checkpoint.parquet")
+    whole = coopt.compare(tmp_path, by="arm", rng=0)
+    parts = coopt.compare(tmp_path / "arm=a", f"{tmp_path}/arm=b/*/*.parquet", rng=0)
+    assert whole.posterior.columns == parts.posterior.columns == ("x", "site")
+
+
 def die_once(marker):
     """Kills the worker that first calls it."""
     try:

@@ -1,6 +1,6 @@
 """Attributes that are computed on first use."""
 
-from functools import cached_property
+from functools import cached_property  # noqa: TID251
 from typing import Any, TypeVar, overload
 
 Value = TypeVar("Value")

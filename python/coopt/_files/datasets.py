@@ -1,6 +1,7 @@
 """A folder or a pattern of Parquet files, which is one table that need not fit in memory."""
 
 import glob
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,23 @@ def is_dataset(path: str) -> bool:
     return Path(path).is_dir() or (glob.has_magic(path) and not Path(path).exists())
 
 
+def _root(path: str) -> Path:
+    """The folder, or as much of a pattern as is fixed."""
+    fixed = itertools.takewhile(lambda part: not glob.has_magic(part), Path(path).parts)
+    return Path(path) if Path(path).is_dir() else Path(*fixed)
+
+
 def _members(path: str) -> list[str]:
-    """Writers such as Spark leave markers and checksums that start with a dot or an underscore."""
+    """Writers such as Spark leave markers and logs that start with a dot or an underscore."""
     is_folder = Path(path).is_dir()
     pattern = str(Path(glob.escape(path)) / "**" / "*") if is_folder else path
     found = [own for own in map(Path, glob.glob(pattern, recursive=True)) if own.is_file()]
-    return sorted(str(own) for own in found if not own.name.startswith("_"))
+    depth = len(_root(path).parts)
+    return sorted(
+        str(own)
+        for own in found
+        if not any(part.startswith("_") and "=" not in part for part in own.parts[depth:])
+    )
 
 
 def open_dataset(path: str, notes: list[str]) -> Any:
@@ -47,4 +59,6 @@ def open_dataset(path: str, notes: list[str]) -> Any:
                 f"{printable(files[0])} and {printable(file)} differ in {listing(odd)}, by name or "
                 "type, so they are not one table. Pass them as separate files."
             )
-    return frames.read_parquet(files, index=False)
+    # A folder named `key=value` adds a column, unless it is the root or above it.
+    keys = {"partition_base_dir": _root(path).absolute().as_posix()}
+    return frames.read_parquet(files, index=False, dataset=keys)

@@ -24,7 +24,7 @@ dd { margin: 0 }
 figure { margin: 1.2rem 0; break-inside: avoid }
 img { max-width: 100%; height: auto }
 figcaption, .aside { color: #555; font-size: .875rem }
-.key span { display: inline-block; margin-right: 1rem }
+.key > span { display: inline-block; margin-right: 1rem }
 svg { max-width: 100% }
 table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums }
 th, td { padding: .35rem .7rem; border-bottom: 1px solid #ddd; vertical-align: top }
@@ -88,7 +88,7 @@ def fitting_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def colour_key(entries: Iterable[tuple[str, str]]) -> str:
     """Of labels, and the project's own colours."""
-    marks = (f'<span><b style="color:{own}">■</b> {escape(text)}</span>' for text, own in entries)
+    marks = (f'<span><span style="color:{own}">■</span> {escape(t)}</span>' for t, own in entries)
     return f'<p class="aside key">{"".join(marks)}</p>'
 
 

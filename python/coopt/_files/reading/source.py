@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import polars as pl
 
+from ..._lazy import lazy
 from ..cytometry.spillover import Spillover
 from ..errors import FileError
 from ..values.marks import evident_mark, rows_to_sample
@@ -41,7 +41,7 @@ class Source:
     def place(self, row: int) -> str:
         return f"{self.title}, {self.unit} {self.lines[row]}"
 
-    @cached_property
+    @lazy
     def mark(self) -> str | None:
         """The decimal mark that the first rows show, if any."""
         rows = rows_to_sample(len(self.columns))
