@@ -124,6 +124,7 @@ DAMAGE = (
     LookupError,
     OSError,
     RuntimeError,
+    StopIteration,
     TypeError,
     ValueError,
 )
