@@ -124,6 +124,9 @@ def beyond_mrs(quick):
         "the same with no cutoff": lambda: coopt.fit(
             *table, prior=coopt.priors.paper(max_depth=15)
         ),
+        "`compare` on it, with the paper's prior": lambda: str(
+            coopt.compare(*table, prior=coopt.priors.paper(), n_resamples=999 // scale, rng=0)
+        ),
         "2 columns, 1,000 + 1,000 rows, depth 30": lambda: coopt.fit(
             *pairs, prior=coopt.priors.paper(max_depth=30)
         ),

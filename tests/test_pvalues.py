@@ -139,3 +139,17 @@ def test_permutations_keep_within_the_memory_that_is_free(prior, rng, monkeypatc
     monkeypatch.setattr(coopt._core, "available_memory", lambda: 1_000_000)
     with pytest.raises(MemoryError, match="Permuting 300,000 rows"):
         posterior.permutation_test(**options)
+
+
+def test_a_large_lattice_of_the_papers_prior_is_permuted_in_its_first_levels(monkeypatch):
+    monkeypatch.setattr("coopt._evidence.trees.SLOW_PAPER_NODES", 200)
+    monkeypatch.setattr("coopt._evidence.trees.SHALLOW_NODES", 100)
+    x, y = np.random.default_rng(0).random((2, 40, 6)) < 0.5
+    result = coopt.compare(x, y, prior=coopt.priors.paper(), rng=0)
+    shallow = coopt.compare(x, y, prior=coopt.priors.paper(max_depth=2), rng=0)
+    assert "permutations of trees to depth 2" in str(result)
+    assert result.statistic == pytest.approx(coopt.fit(x, y).log_bayes_factor)
+    # The whole model's bound counts as one more permutation that reached the statistic.
+    assert result.pvalue == pytest.approx(shallow.pvalue * 26 / 25)
+    apart = coopt.compare(x, np.ones_like(y), prior=coopt.priors.paper(), rng=0)
+    assert "an upper bound" in str(apart)

@@ -173,7 +173,8 @@ def compare(
     stop_early : bool
         Whether to stop once the result is clearly null, and to skip the permutations when
         Markov's bound is already below the least p-value that they could give (on a very
-        wide table, below 0.01). It also lets very many rows or samples be permuted in bundles.
+        wide table, below 0.01). It also lets very many rows or samples be permuted in bundles,
+        and the paper's prior on many columns be tested with shallower trees.
     rng : int or numpy Generator, optional
         One input and one seed give one result, whatever the threads or workers.
 

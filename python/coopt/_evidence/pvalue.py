@@ -166,7 +166,7 @@ def significance(
         )
     if options.stop_early or not scheme.available:
         enough = max(1 / (planned + 1), statistic.settles_below) if scheme.available else math.inf
-        if found := bounded(statistic, enough):
+        if not screened and (found := bounded(statistic, enough)):
             return found
         if statistic.settles_below and planned <= Resampling.n_resamples:
             planned = min(

@@ -21,6 +21,9 @@ TIE_PER_ROW = 2e-14
 # A lookahead over this many nodes permutes so slowly that it settles for this bound.
 SLOW_NODES = 1e6
 SLOW_BOUND = 0.01
+# The paper's prior pays a whole fit for each permutation. Past the first of these numbers of
+# nodes, it permutes the deepest trees that have no more than the second.
+SLOW_PAPER_NODES, SHALLOW_NODES = 3e6, 1e6
 # The labels of one round take no more than this, unless one batch for each thread does.
 ROUND_BYTES = 3e7
 
@@ -53,6 +56,21 @@ def log_mean_ceiling(fitted: Fitted) -> float:
     base, coupling = model.recursions
     ceiling = replace(at_horizon(model), recursions=(base, replace(coupling, kind="ceiling")))
     return replace(fitted, model=ceiling, steps=None).log_bayes_factor - log_chance
+
+
+def shallower(fitted: Fitted) -> Fitted | None:
+    """The paper's model at a depth that is quick to permute, unless it is so already or the user
+    chose the depth. The labels play no part in this, so the test stays exact."""
+    model, grid = fitted.model, fitted.model.grids[0]
+    is_free = fitted.prior.max_depth is None and model.exact and len(model.rows) > 0
+    if model.labels_only or not is_free or grid.nodes <= SLOW_PAPER_NODES:
+        return None
+    costs = costs_by_depth(
+        grid.core, rows=len(model.rows), samples=len(model.sizes), recursions=2, depth=grid.horizon
+    )
+    depth = max(sum(cost.nodes <= SHALLOW_NODES for cost in costs) - 1, 1)
+    grid = replace(grid, horizon=depth, max_depth=depth, nodes=costs[depth].nodes)
+    return replace(fitted, model=replace(model, grids=(grid,)))
 
 
 class TreeStatistic:

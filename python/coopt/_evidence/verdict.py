@@ -1,7 +1,8 @@
 """The test that `compare` runs on a study, and what it shows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._design.bundles import MOST_LOOSE
 from .._design.study import Study
 from .._run import Runner
 from .._store.records import record
+from .._trees.model import Fitted
 from .designed import DesignStatistic
 from .flipping import Flipping
 from .pvalue import Resampling, Scheme, Significance, Statistic, bounded, significance
@@ -17,7 +19,7 @@ from .relabelling import least_pvalue
 from .rows import RowStatistic
 from .schemes import Resampled, units_of
 from .shuffling import RowShuffling
-from .trees import TreeStatistic
+from .trees import TreeStatistic, shallower
 
 # Single rows are shuffled up to this many distinct ones, times the samples but one.
 MOST_SHUFFLED = 30_000
@@ -46,12 +48,15 @@ class Verdict:
     is_new: bool = False
     # Whether the rows were resampled in bundles, after a bound had its chance.
     bundled: bool = False
+    # The depth of the trees that gave the p-value, if that is less than the model's.
+    tested_depth: int | None = None
 
     @property
     def at_floor(self) -> bool:
         """Whether no resample reached the statistic."""
         test = self.test
-        reached = test.pvalue * (test.n_resamples + 1) - self.bundled
+        screened = self.bundled or self.tested_depth is not None
+        reached = test.pvalue * (test.n_resamples + 1) - screened
         return test.method == "resampling" and reached < 1.5
 
     @property
@@ -106,6 +111,23 @@ def in_bundles(
     return Verdict(test, options.level, planned, bundled=True)
 
 
+def _by_shallower(
+    fitted: Fitted, shallow: Fitted, options: Resampling, seed: int, runner: Runner
+) -> Verdict:
+    """The bound of the whole model, or else permutations of its first levels."""
+    model, planned = shallow.model, options.n_resamples
+    verdict = partial(Verdict, level=options.level, planned=planned)
+    if found := bounded(TreeStatistic(fitted), 1 / (planned + 1)):
+        return verdict(found)
+    scheme = RowShuffling(model.rows, model.sizes, seed)
+    test = significance(TreeStatistic(shallow), scheme, options, runner, screened=True)
+    return verdict(
+        replace(test, statistic=fitted.root_statistic),
+        least_pvalue=least_pvalue(np.array([model.sizes])),
+        tested_depth=model.grids[0].max_depth,
+    )
+
+
 def tested(study: Study, options: Resampling, seed: int, runner: Runner) -> Verdict:
     model, planned, level = study.fitted.model, options.n_resamples, options.level
     statistic: Statistic
@@ -113,6 +135,8 @@ def tested(study: Study, options: Resampling, seed: int, runner: Runner) -> Verd
     if study.design.doubt:
         # The only bound that is certain.
         return Verdict(Significance(0.0, 0.0, "bound", 0), level, planned, doubt=study.design.doubt)
+    if options.stop_early and (shallow := shallower(study.fitted)):
+        return _by_shallower(study.fitted, shallow, options, seed, runner)
     with serial_blas():
         if study.design.is_plain or not study.compared:
             has_features = model.labels_only and len(model.rows) > 0 and study.compared > 0

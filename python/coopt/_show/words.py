@@ -43,6 +43,7 @@ def headline(verdict: Verdict) -> str:
         return f"{verdict_text(verdict)}."
     used = counted(verdict.test.n_resamples, "permutation" if verdict.exact else "sign flip")
     used += " of bundles of rows" * verdict.bundled
+    used += f" of trees to depth {verdict.tested_depth}" * (verdict.tested_depth is not None)
     how = {
         "bound": "an upper bound",
         "resampling": used,
