@@ -21,7 +21,6 @@ from measure import (
     run_sections,
     timed,
 )
-from peers import boosted_size
 from scenarios import case_control, mixture, normal
 from threadpoolctl import threadpool_limits
 
@@ -168,14 +167,17 @@ def against_boosting(quick):
     """From the call to the printed result, beside LightGBM in three folds."""
     if not importlib.util.find_spec("lightgbm"):
         return
+    # Here, so that its libraries do not count in the other sections' memory.
+    from peers import boosted_size
+
     header("rows a sample", "columns", "shift", "coopt", "LightGBM", "ratio")
     cases = [(1000, 5, 0.2), (20_000, 8, 0.1), (20_000, 30, 0.05), (20_000, 30, 0)]
     cases += [(500_000, 10, 0.05), (500_000, 10, 0), (2000, 384, 0.06)]
     for rows, columns, shift in cases[: 1 if quick else None]:
         x, y = np.random.default_rng(5).standard_normal((2, rows, columns))
         y += shift
-        ours = best_time(lambda x=x, y=y: str(coopt.compare(x, y, rng=0, threads=2)), 1)
-        theirs = best_time(lambda x=x, y=y: boosted_size(x, y, threads=2), 1)
+        ours = best_time(lambda x=x, y=y: str(coopt.compare(x, y, rng=0, threads=2)), 5)
+        theirs = best_time(lambda x=x, y=y: boosted_size(x, y, threads=2), 5)
         row(f"{rows:,}", columns, shift, duration(ours), duration(theirs), f"{theirs / ours:.1f}x")
 
 
