@@ -245,7 +245,7 @@ def whole_studies(quick):
             print(f"From the files to the printed result in {duration(seconds)}:\n{text}\n")
     if "LEUKAEMIA" in os.environ and has_andova():
         sheet, cells = files_of("LEUKAEMIA")
-        table = stacked(cells, (sheet.Label == "aml").astype(int))
+        table = stacked(cells, (sheet.Label == "aml").to_numpy(int))
         run = partial(coopt.compare, table, by="group", subject="subject", rng=0)
         header("the 20 leukaemia files", "seconds")
         row("andova", f"{andova(table)[1]:.3g}")

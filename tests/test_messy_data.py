@@ -278,3 +278,11 @@ def test_rounding_to_a_common_precision_keeps_values_beyond_its_range(rng):
     posterior = coopt.fit(huge, values.astype(np.float32), prior=coopt.priors.adaptive())
     assert "lowest precision" in posterior.notes[0]
     assert posterior._fitted.layout.axes[0].ranks.highest[-2:].tolist() == [1e60, 1e61]
+
+
+def test_doubles_that_are_close_by_chance_start_no_search_for_twins(monkeypatch):
+    searched = []
+    monkeypatch.setattr("coopt._binning.twins._find", searched.append)
+    for neighbour, searches in (0.3 + 1e-8, 0), (float(np.float32(0.3)), 1):
+        coopt.fit([0.1, 0.3, 0.7], [0.2, neighbour, 0.9], prior=coopt.priors.paper(max_depth=2))
+        assert len(searched) == searches

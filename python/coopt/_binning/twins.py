@@ -117,6 +117,8 @@ def _any_pair(lowest: Floats, highest: Floats) -> bool:
         gaps, zero = np.concatenate([[np.inf], above - below, [np.inf]]), _residues(lowest)
         alone = single[:-1] & (gaps[:-2] > ISOLATION * gaps[1:-1])
         alone |= single[1:] & (gaps[2:] > ISOLATION * gaps[1:-1])
+        # Doubles are this close by chance in most long columns, but are seldom floats of 32 bits.
+        alone &= (below.astype(np.float32) == below) | (above.astype(np.float32) == above)
         suspects = (_links(below, above, LAST_BITS_OF_32) & alone) | _links(below, above, LAST_BITS)
         zeros = zero & single & (np.minimum(gaps[:-1], gaps[1:]) < 1e-14 * np.abs(highest).max())
     return bool(suspects.any() or zeros.any())
