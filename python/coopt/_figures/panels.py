@@ -92,12 +92,12 @@ def draw_panels(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler],
         else:
             histogram(panel, scene, columns[0], rulers[0], look)
     top = max(panel.get_ylim()[1] for panel in panels)
-    labels = shortened((look.label for look in looks), 26)
+    names = shortened((look.label for look in looks), 26)
     for place, (panel, look) in enumerate(zip(panels, looks, strict=True)):
         panel.set_ylim(top=top)
         lines = draw_boxes(panel, scene, columns, rulers, look)
         rows = counted(sum(scene.sizes[sample] for sample in look.samples), "row")
-        name = f"{labels[place]} ({rows})"
+        name = f"{names[place]} ({rows})"
         panel.set_title(name, loc="left", fontsize=SMALL + 1, pad=4, **LITERAL)
         if place % across:
             panel.tick_params(which="both", labelleft=False)
