@@ -408,9 +408,11 @@ class Search:
 
     def importance(self) -> dict[int, float]:
         scores: Counter[int] = Counter()
+        counted = list(self.found)
         # Of a subsample, findings are confirmed in all rows, beside which a near miss is nothing.
-        is_outweighed = self.found and self.raw.study.summed is not None
-        for found in [*self.found, *filter(None, [None if is_outweighed else self.leftover])]:
+        if self.leftover is not None and (not self.found or self.raw.study.summed is None):
+            counted.append(self.leftover)
+        for found in counted:
             # What fell short counts for as much as it is likely.
             trust = 1.0 if found in self.found else 1 / (1 + math.exp(LATER - found.evidence))
             places = [place for place in found.candidate.places if place < self.raw.study.compared]

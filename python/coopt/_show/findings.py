@@ -17,9 +17,9 @@ from .summary import Cast
 MOST_LISTED = 4
 
 
-def together(names: Sequence[str], most: int = 4) -> str:
-    if len(names) > most + 1:
-        return listing(names, most)
+def together(names: Sequence[str]) -> str:
+    if len(names) > 5:
+        return listing(names, 4)
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
