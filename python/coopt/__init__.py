@@ -18,11 +18,11 @@ from ._answers.tree import Tree
 from ._api import compare, fit, fit_density, sample_prior
 from ._binning.spaces import Categories, Cdf, Interval, Ordinal, Quantiles
 from ._core import __version__
-from ._design.reference import Reference
 from ._evidence.pvalue import Significance
 from ._explain.answers import Size
 from ._load import load
 from ._read import read
+from ._reference.reference import Reference
 from ._store.records import _unpickle as _unpickle
 from ._watch.start import monitor, reference
 from ._watch.timeline import Timeline

@@ -15,15 +15,15 @@ from ._dask.answer import summed_explanation, summed_novelties, summed_study, su
 from ._dask.counting import Counted, fit_partitioned, is_partitioned
 from ._design.building import study_of
 from ._design.design import Design
-from ._design.novelty import novelties
 from ._design.reading import read_design
-from ._design.reference import first_reference, matched, with_its_rows
 from ._design.study import Study
 from ._evidence.pvalue import Resampling
 from ._evidence.verdict import tested
 from ._files.options import Sheet
 from ._input.roles import Roles
 from ._input.samples import MOST_SAMPLES, Samples
+from ._reference.novelty import novelties
+from ._reference.reference import first_reference, matched, with_its_rows
 from ._run import Runner
 from ._sources import open_sources, with_stand_ins
 from ._trees.fitting import Request, checked_prior, fit_in_memory, fit_nothing, missing_policy

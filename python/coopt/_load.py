@@ -6,7 +6,7 @@ from typing import Any
 from ._answers.comparison import Comparison
 from ._answers.density import DensityPosterior
 from ._answers.posterior import Posterior
-from ._design.reference import Reference
+from ._reference.reference import Reference
 from ._store import records
 from ._watch.timeline import Timeline
 

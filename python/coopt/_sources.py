@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ._checks import optional
-from ._design.reference import Reference
 from ._files.cytometry.panels import Panel, detectors_of, match_panels, shared_markers
 from ._files.datasets import is_dataset, open_dataset
 from ._files.errors import FileError
 from ._files.options import Files, Reading, Sheet, is_path, sample_names
 from ._input.roles import Roles, listed, wildcards
 from ._input.samples import split_names
+from ._reference.reference import Reference
 from ._store.archive import is_archive
 from ._store.records import load as load_stored
 from ._text import listing

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 
 from .. import __version__
-from . import flags
+from . import flags, watch_flags
 
 STATUSES = """
 exit status:
@@ -91,7 +91,7 @@ def _reference(argv: Sequence[str]) -> argparse.Namespace:
 
 def _monitor(argv: Sequence[str]) -> argparse.Namespace:
     usage = ["REFERENCE FILE [FILE ...]", "TIMELINE FILE [FILE ...]"]
-    groups = flags.add_columns, flags.add_windows, flags.add_verdict, flags.add_output
+    groups = flags.add_columns, watch_flags.add_windows, flags.add_verdict, flags.add_output
     parser = _parser("monitor", usage, MONITOR, *groups)
     # A stored timeline has its own settings, so what was given must be told from a default.
     parser.set_defaults(level=None, tolerance=None, alarm_on_new=None, seed=None)

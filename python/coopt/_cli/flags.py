@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 from .._checks import checked_tolerance
 from .._files.options import checked_delimiter, checked_encoding
-from .._watch.windows import checked_every
 
 
 def _whole(least: int, most: float = math.inf) -> Callable[[str], int]:
@@ -46,14 +45,6 @@ def _tolerance(text: str) -> float:
         raise argparse.ArgumentTypeError(
             f"must be a share from 0 to below 1, such as 0.05, not {text!r}"
         ) from None
-
-
-def _every(text: str) -> int | str:
-    try:
-        checked_every(every := int(text) if text.isdecimal() else text, "")
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error).partition(" ")[2]) from None
-    return every
 
 
 def add_columns(parser: argparse.ArgumentParser) -> None:
@@ -114,12 +105,6 @@ def add_design(parser: argparse.ArgumentParser) -> None:
         help="compare at equal values of these covariates",
     )
     add("--sampling-weights", metavar="COLUMN", help="real weights, such as a survey's")
-
-
-def add_windows(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("windows; without these, each file is one").add_argument
-    add("--time", metavar="COLUMN", help="the dates of the rows")
-    add("--every", metavar="N", type=_every, help="a period such as 6h, 1d, 1w or 1mo, or rows")
 
 
 def add_verdict(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from .._blas import serial_blas
-from .._design.digest import Known
-from .._design.novelty import Novelty, novelty_in_bins
 from .._design.study import Study, Summed
 from .._evidence.by_column import adjusted_pvalues
 from .._evidence.pvalue import Resampling
@@ -15,6 +13,8 @@ from .._evidence.trees import TreeStatistic
 from .._evidence.verdict import Verdict, in_bundles, tested
 from .._explain.answers import Explanation
 from .._explain.findings import explain, recounted
+from .._reference.digest import Known
+from .._reference.novelty import Novelty, novelty_in_bins
 from .._run import Runner
 from .._types import Name
 from .counting import Counted

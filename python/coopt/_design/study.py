@@ -6,6 +6,7 @@ import numpy as np
 
 from .._binning.layout import BRIEF_ROWS, Binned, Layout
 from .._lazy import lazy
+from .._reference.novelty import Novelty
 from .._run import Run
 from .._store.records import record
 from .._trees.model import Fitted
@@ -13,7 +14,6 @@ from .._types import Array, Floats, Name
 from .columns import Columns
 from .design import Design
 from .facts import Exact
-from .novelty import Novelty
 
 
 @record("summed frame")

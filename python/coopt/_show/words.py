@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from .._design.novelty import Novelty
 from .._evidence.verdict import Verdict
 from .._explain.answers import RegionSummary, Size
+from .._reference.novelty import Novelty
 from .._text import counted, listing, number, percent
 from .findings import sentence_parts, shares_text, together
 from .summary import ModelSummary, Summary

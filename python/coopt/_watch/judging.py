@@ -9,7 +9,7 @@ import numpy as np
 from .._answers.comparison import Comparison
 from .._api import compare
 from .._checks import core_seed
-from .._design.reference import NothingInCommon, Reference
+from .._reference.reference import NothingInCommon, Reference
 from .._show.timeline import Window
 from .._store.records import record
 from .._types import Name

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from .._checks import checked_tolerance, core_seed, one_of, probability, warn
-from .._design.digest import digest_of, head_of
-from .._design.reference import Reference
 from .._input.roles import Roles, no_such_column
+from .._reference.digest import digest_of, head_of
+from .._reference.reference import Reference
 from .._sources import table_of
 from .._text import percent
 from .._types import Name, Seed

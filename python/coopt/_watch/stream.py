@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import optional
-from .._design.digest import joined
 from .._input.column import Column
 from .._input.hashing import row_hashes
 from .._input.table import Table, is_dask_frame
 from .._input.tables import read_table
+from .._reference.digest import joined
 from .._show.timeline import Window
 from .._text import counted
 from .._types import Array, Name

@@ -10,11 +10,11 @@ from typing import Any
 from .._answers.comparison import Comparison
 from .._checks import optional
 from .._dask.counting import SUBSAMPLE_ROWS
-from .._design.reference import Reference
 from .._files.options import is_path
 from .._input.column import Column
 from .._input.table import Table, is_dask_frame
 from .._input.tables import read_table
+from .._reference.reference import Reference
 from .._report.timeline import timeline_report
 from .._run import Runner
 from .._show.frames import data_frame

@@ -1,0 +1,1 @@
+"""A stored stand-in for a sample, and what later samples hold that it never did."""
