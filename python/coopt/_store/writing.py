@@ -2,8 +2,22 @@
 
 import os
 import secrets
-import shutil
+import stat
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+
+
+def _give_access(draft: Path, old: os.stat_result) -> None:
+    """To those who could use the old file, and to no other group."""
+    mode = stat.S_IMODE(old.st_mode)
+    if draft.stat().st_gid != old.st_gid:
+        with suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+    if draft.stat().st_gid != old.st_gid:
+        # To the old file, the members of this group were among the others.
+        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    draft.chmod(mode)
 
 
 def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
@@ -17,12 +31,16 @@ def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
     target = given.resolve()
     draft = target.with_name(f".coopt-{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("xb") as file:
+        old = target.stat() if target.exists() else None
+        # Whoever opens a draft can read on after its mode has changed, so it starts private. A new
+        # file gets the usual mode, less the umask.
+        opener = partial(os.open, mode=0o600 & old.st_mode if old else 0o666)
+        with open(draft, "xb", opener=opener) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
+        if old:
+            _give_access(draft, old)
         draft.replace(target)
     except OSError as error:
         # The caller has never heard of the draft.
