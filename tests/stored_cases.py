@@ -4,6 +4,7 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
 import coopt
@@ -142,3 +143,79 @@ def part_answers(part):
     if isinstance(part, coopt.Distribution):
         return {"masses": part.masses, "rows": part.sample_rows(3, rng=0).ravel()}
     return {"text": repr(part)}
+
+
+def _columns_of(table):
+    frame = table.to_frame()
+    return {name: frame[name].tolist() for name in frame}
+
+
+def facts(value):
+    """All that a stored thing says of itself, as plain data."""
+    if isinstance(value, coopt.Comparison):
+        flags = {"differs": value.differs, "is inconclusive": value.inconclusive}
+        return value.to_dict() | flags | {"found": facts(value.findings())}
+    if isinstance(value, coopt.Posterior | coopt.DensityPosterior):
+        return {"log_bayes_factor": value.log_bayes_factor, "found": facts(value.regions())}
+    if isinstance(value, coopt.Timeline):
+        return value.to_dict() | {"alarms": value.alarms, "names": list(value)}
+    if isinstance(value, coopt.Reference):
+        return {"rows": value.rows, "kept": value.kept, "columns": value.columns}
+    if isinstance(value, coopt.Findings | coopt.Regions):
+        return {"items": list(map(facts, value))}
+    if isinstance(value, coopt.Finding):
+        return value.to_dict() | {"apart": value.samples, "by subject": value.subject_shares}
+    if isinstance(value, coopt.Region):
+        return value.to_dict()
+    if isinstance(value, coopt.ColumnTable | coopt.PairTable):
+        return _columns_of(value)
+    if isinstance(value, coopt.Size):
+        return {"estimate": value.estimate, "at_least": value.at_least, "pair": value.pair}
+    if isinstance(value, coopt.Significance):
+        names = "statistic", "pvalue", "method", "n_resamples"
+        return {name: getattr(value, name) for name in names}
+    if isinstance(value, coopt.Cdf):
+        return {"median": value.distribution.median()}
+    return part_answers(value)
+
+
+# Sentences that are written anew each time, and that a later release may put better.
+WORDING = {"text", "verdict", "notes", "new", "inconclusive"}
+
+
+class Said:
+    """Equals any words, if something was said then, and else anything at all."""
+
+    def __init__(self, words):
+        self.words = words
+
+    def __eq__(self, other):
+        return bool(other) or not self.words
+
+    def __repr__(self):
+        return f"something like {self.words!r}"
+
+
+def without_wording(facts):
+    if isinstance(facts, dict):
+        return {
+            key: Said(value) if key in WORDING else without_wording(value)
+            for key, value in facts.items()
+        }
+    return list(map(without_wording, facts)) if isinstance(facts, list) else facts
+
+
+def assert_same(found, expected, where=""):
+    """A mapping may have gained keys."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert key in found, f"{where} has lost {key!r}"
+            assert_same(found[key], value, f"{where}/{key}")
+    elif isinstance(expected, list | tuple):
+        assert len(found) == len(expected), where
+        for place, pair in enumerate(zip(found, expected, strict=True)):
+            assert_same(*pair, f"{where}/{place}")
+    elif isinstance(expected, float | np.ndarray):
+        assert found == pytest.approx(expected, rel=1e-9, nan_ok=True), where
+    else:
+        assert found == expected, where

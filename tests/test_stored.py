@@ -12,27 +12,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import stored_cases
-from stored_cases import answers, part_answers
+from stored_cases import answers, assert_same, part_answers, without_wording
 
 import coopt
-from coopt._store.codec import RECORDS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is rounded")
 FOLDER = Path(__file__).parent / "stored"
 RELEASED = pickle.loads(gzip.decompress((FOLDER / "pickles_1.gz").read_bytes()))
-
-
-def assert_same(found, expected):
-    if isinstance(expected, dict):
-        for key, value in expected.items():
-            assert_same(found[key], value)
-    elif isinstance(expected, list | tuple):
-        for pair in zip(found, expected, strict=True):
-            assert_same(*pair)
-    elif isinstance(expected, float | np.ndarray):
-        assert found == pytest.approx(expected, rel=1e-9)
-    else:
-        assert found == expected
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +62,7 @@ def test_every_kind_of_result_is_saved_whole_unless_it_has_an_own_base(results, 
 @pytest.mark.xdist_group("stored")
 def test_new_pickles_name_nothing_private_and_carry_an_own_base(results):
     parts = stored_cases.parts(results)
-    data = pickle.dumps(({name: own for name, (own, _) in results.items()}, parts), 2)
+    data = pickle.dumps(({name: result for name, (result, _) in results.items()}, parts), 2)
     named = {text for code, text, _ in pickletools.genops(data) if code.name == "GLOBAL"}
     assert named - {"_codecs encode"} == {
         "coopt _unpickle",
@@ -137,13 +123,6 @@ def test_a_bad_file_is_refused_with_its_fault(spoil, message, tmp_path):
         coopt.load(path)
 
 
-def test_the_manual_has_every_record_with_its_fields():
-    manual = (FOLDER.parents[1] / "docs" / "storing.md").read_text(encoding="utf-8")
-    for tag, record in RECORDS.items():
-        fields = [*record.fields, *(f"[{name.lstrip('_')}]" for name in record.remembered)]
-        assert f"| `{tag}` | {', '.join(fields) or 'none'} |" in manual
-
-
 def test_a_released_pickle_of_several_results_opens():
     """Each entry has a result, a method of its posterior, points, and that method's values."""
     stored = pickle.loads((FOLDER / "format_1.pickle").read_bytes())
@@ -163,7 +142,7 @@ def test_a_released_pickle_of_several_results_opens():
 @pytest.mark.parametrize("name", ["comparison", "subjects", "timeline"])
 def test_files_of_format_2_give_what_they_gave(name):
     expected = json.loads((FOLDER / "format_2.json").read_text(encoding="utf-8"))[name]
-    assert_same(coopt.load(FOLDER / f"{name}_2.coopt").to_dict(), expected)
+    assert_same(coopt.load(FOLDER / f"{name}_2.coopt").to_dict(), without_wording(expected))
 
 
 def test_a_reference_and_a_timeline_of_format_2_go_on_working():

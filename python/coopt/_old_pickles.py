@@ -1,7 +1,7 @@
 """Opens pickles of format 1, which name modules and classes that are gone.
 
-Each such module gets a stand-in, whose classes take an old state and turn into today's objects.
-No real module may take one of these names again.
+Each such module gets a stand-in, whose classes turn an old state into a record of format 2. From
+there it is migrated like any other. No real module may take one of these names again.
 """
 
 import sys
@@ -9,15 +9,15 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from ._binning.recipes import Cuts, Halves, Ordered, Pooled, Unordered
-from ._evidence.verdict import Verdict
-from ._store.codec import RECORDS
+from ._store.archive import FIRST_ARCHIVED
+from ._store.codec import RECORDS, bare, opened
+from ._store.migrations import Stored
+from ._store.records import is_held
 from ._text import sample_labels
-from ._trees.prior import Recursion
 
 State = dict[str, Any]
 
-# By module and class: the tag of the record that it is now.
+# By module and class: its record's tag in format 2.
 TAGS = {
     "_engine.model": {"Fitted": "fit", "Model": "model"},
     "_engine.plan": {"GridPlan": "grid"},
@@ -42,20 +42,45 @@ TAGS = {
         n: n.lower() for n in ("Categories", "Cdf", "Interval", "Ordinal", "Quantiles")
     },
 }
+# The names that format 2 gives to the parts of tuples.
+RECIPES = {
+    "halves": ("levels",),
+    "unordered": ("masses",),
+    "ordered": ("masses", "levels"),
+    "pooled": ("cuts", "few", "counts", "places", "has_missing", "levels"),
+}
+RECURSION = "kind", "weight", "stop", "selector", "pseudo_counts", "background"
+# What format 2 says of a test that had none of its options.
+PLAIN_VERDICT = {
+    "level": 0.05,
+    "planned": 999,
+    "least_pvalue": 0.0,
+    "exact": True,
+    "doubt": "",
+    "options": (),
+    "tolerance": 0.0,
+    "exceeds": True,
+    "is_new": False,
+    "bundled": False,
+    "tested_depth": None,
+}
 
 
-def _built(tag: str, state: State) -> Any:
-    record = RECORDS[tag]
-    value = record.build(**{name: state[name] for name in record.fields if name in state})
-    vars(value).update({name: state[name] for name in record.remembered if name in state})
-    return value
+def _stored(tag: str, fields: State) -> Stored:
+    return Stored(tag, fields, FIRST_ARCHIVED)
 
 
-def _recipe(kind: str, *parts: Any) -> Any:
+def _recipe(kind: str, *parts: Any) -> Stored:
+    fields = dict(zip(RECIPES[kind], parts, strict=True))
     if kind == "pooled":
-        first, *rest = parts[0]
-        return Pooled(Cuts(tuple(first), *rest), *parts[1:])
-    return {"halves": Halves, "unordered": Unordered, "ordered": Ordered}[kind](*parts)
+        first, *rest = fields["cuts"]
+        cuts = dict(zip(("tail", "folded", "by_value"), rest, strict=False))
+        fields["cuts"] = _stored("cuts", {"first": tuple(first), **cuts})
+    return _stored(kind, fields)
+
+
+def _recursion(parts: tuple[Any, ...]) -> Stored:
+    return _stored("recursion", dict(zip(RECURSION, parts, strict=False)))
 
 
 def _step(place: tuple[Any, ...], step: tuple[Any, ...]) -> State:
@@ -67,30 +92,55 @@ def _step(place: tuple[Any, ...], step: tuple[Any, ...]) -> State:
     }
 
 
-# What a state lacks, or held in another form.
+# What a state lacks of format 2, or held in another form.
 CHANGES: dict[str, Callable[[State], State]] = {
     "grid": lambda old: {"recipes": tuple(_recipe(*recipe) for recipe in old["recipes"])},
-    "model": lambda old: {"recursions": tuple(Recursion(*own) for own in old["recursions"])},
-    "fit": lambda old: {"steps": old["steps"] and [_step(*step) for step in old["steps"]]},
-    "comparison": lambda old: {"verdict": Verdict(_built("significance", old))},
+    "model": lambda old: {"recursions": tuple(map(_recursion, old["recursions"]))},
+    "fit": lambda old: {
+        "steps": old["steps"] and [_step(*step) for step in old["steps"]],
+        "grouping": None,
+    },
+    "layout": lambda _: {"excluded": ()},
+    "level axis": lambda _: {"marker": "", "has_rest": False, "imposed": False},
+    **{f"{kind} axis": lambda _: {"marker": ""} for kind in ("cdf", "halved", "quantile", "rank")},
+    "comparison": lambda old: {
+        "verdict": _stored("verdict", {"test": _stored("significance", old), **PLAIN_VERDICT})
+    },
     "regions": lambda old: {"items": old["regions"]},
     "region": lambda old: {
-        "summary": _built("region summary", old),
+        "summary": _stored("region summary", old),
         "labels": sample_labels(old["samples"]),
     },
 }
+# The attribute in which an opened object keeps its record, for the object that holds it.
+RECORD = "_record_of_format_1"
+
+
+def _plain(value: Any) -> Any:
+    """A state, with records in place of the objects that were opened before it."""
+    kind = type(value)
+    if kind is tuple or kind is list:
+        return kind(map(_plain, value))
+    if kind is dict:
+        return {key: _plain(item) for key, item in value.items()}
+    return getattr(value, "__dict__", {}).get(RECORD, value)
 
 
 def _stand_in(tag: str) -> type:
     def become(self: Any, state: State) -> None:
-        state = {name.lstrip("_"): value for name, value in state.items()}
-        value = _built(tag, state | (CHANGES[tag](state) if tag in CHANGES else {}))
-        vars(self).update(vars(value))
-        object.__setattr__(self, "__class__", type(value))
+        state = {bare(name): _plain(value) for name, value in state.items()}
+        if tag in CHANGES:
+            state |= CHANGES[tag](state)
+        vars(self)[RECORD] = stored = _stored(tag, state)
+        if is_held(tag):
+            value = opened(stored)
+            vars(self).update(vars(value))
+            object.__setattr__(self, "__class__", type(value))
 
-    # An object with no state is never given one.
-    build = RECORDS[tag].build
-    return type(tag, (build,), {"__setstate__": become}) if RECORDS[tag].fields else build
+    if tag == "quantiles":
+        # It has no state, and so is never given one.
+        return RECORDS[tag].build
+    return type(tag, (RECORDS[tag].build,) if is_held(tag) else (), {"__setstate__": become})
 
 
 class _Recursion(tuple[Any, ...]):

@@ -13,28 +13,33 @@ import numpy as np
 from .. import _core
 from .._types import Array
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# Format 1 was pickles alone.
+FIRST_ARCHIVED = 2
 MANIFEST, CONTENT = "manifest.json", "content.json"
 # Real content shrinks by far less, and parsed JSON takes about this many times its length.
 MOST_EXPANSION = 500
 JSON_BLOAT = 20
+# Content this short is harmless, however well it was compressed.
 SMALL_BYTES = 1 << 20
 
 
 class Archive(NamedTuple):
     content: Any
+    # Each is flat, and holds all the values of one type.
     arrays: list[Array]
+    version: int = FORMAT_VERSION
 
 
 class Unreadable(ValueError):
     """Its message completes "The file ..."."""
 
 
-def _digest(entries: dict[str, bytes]) -> str:
-    digest = hashlib.sha256()
+def _checksum(entries: dict[str, bytes]) -> str:
+    checksum = hashlib.sha256()
     for data in entries.values():
-        digest.update(data)
-    return digest.hexdigest()
+        checksum.update(data)
+    return checksum.hexdigest()
 
 
 def pack(archive: Archive) -> bytes:
@@ -44,10 +49,10 @@ def pack(archive: Archive) -> bytes:
         entries[f"{place}.npy"] = file.getvalue()
     manifest = {
         "format": "coopt",
-        "format_version": FORMAT_VERSION,
+        "format_version": archive.version,
         "written_by": _core.__version__,
         "arrays": len(archive.arrays),
-        "sha256": _digest(entries),
+        "sha256": _checksum(entries),
     }
     with zipfile.ZipFile(file := io.BytesIO(), "w") as zipped:
         for name, data in ({MANIFEST: json.dumps(manifest).encode()} | entries).items():
@@ -63,6 +68,7 @@ def is_archive(path: str) -> bool:
         return False
     try:
         with open(path, "rb") as file:
+            # A zip entry's name follows a header of 30 bytes.
             start = file.read(30 + len(MANIFEST))
     except OSError:
         return False
@@ -101,17 +107,17 @@ def _unzipped(zipped: zipfile.ZipFile) -> Archive:
     manifest = json.loads(_entry(zipped, MANIFEST)) if MANIFEST in zipped.namelist() else {}
     if manifest.get("format") != "coopt":
         raise Unreadable("is a zip file, but not a saved coopt result, or it is damaged.")
-    if manifest["format_version"] > FORMAT_VERSION:
+    if (version := manifest["format_version"]) > FORMAT_VERSION:
         raise Unreadable(
-            f"is in a later version of the format ({manifest['format_version']}), and this coopt "
+            f"is in a later version of the format ({version}), and this coopt "
             f"reads up to version {FORMAT_VERSION}. Upgrade coopt to open it."
         )
     entries = {CONTENT: _entry(zipped, CONTENT)}
     for place in range(manifest["arrays"]):
         entries[f"{place}.npy"] = _entry(zipped, f"{place}.npy")
-    if manifest["format_version"] != FORMAT_VERSION or manifest["sha256"] != _digest(entries):
+    if version < FIRST_ARCHIVED or manifest["sha256"] != _checksum(entries):
         raise Unreadable("is damaged: it does not match its checksum. Save or copy it again.")
-    return Archive(json.loads(entries.pop(CONTENT)), list(map(_array, entries.values())))
+    return Archive(json.loads(entries.pop(CONTENT)), list(map(_array, entries.values())), version)
 
 
 # How a damaged zip, JSON document or record shows itself.

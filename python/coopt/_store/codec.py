@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._types import Array
-from .archive import DAMAGE, Archive, damaged
+from .archive import Archive
+from .migrations import Stored, each_record, migrated
 from .values import BUILDERS, taken_apart
 
 
@@ -20,12 +21,18 @@ class Record(NamedTuple):
     fields: Mapping[str, str]
     # Lazy attributes that are stored once they have been computed.
     remembered: tuple[str, ...]
-    # Many objects refer to it, so a pickle holds it once for all of them.
-    shared: bool
+    # "alone" if a user can hold it. "shared" if many objects refer to it, so that a pickle holds
+    # it once for all of them.
+    pickled: Literal["alone", "shared"] | None
 
 
 RECORDS: dict[str, Record] = {}
 RECORD_OF: dict[type, Record] = {}
+
+
+def bare(attribute: str) -> str:
+    """An attribute's name in the format."""
+    return attribute.lstrip("_")
 
 
 class _Encoder:
@@ -61,11 +68,11 @@ class _Encoder:
         if kind is dict:
             return {"is": "mapping", "items": list(map(self.encode, value.items()))}
         record = RECORD_OF.get(kind)
-        if record is not None and (value is self.top or not (record.shared and self.share)):
-            fields = {name: getattr(value, own) for name, own in record.fields.items()}
-            known = {name: vars(value)[name] for name in record.remembered if name in vars(value)}
-            fields |= {name.lstrip("_"): own for name, own in known.items()}
-            return {"is": record.tag} | {name: self.encode(own) for name, own in fields.items()}
+        if record and (value is self.top or not (record.pickled == "shared" and self.share)):
+            fields = {name: getattr(value, attribute) for name, attribute in record.fields.items()}
+            known = vars(value)
+            fields |= {bare(name): known[name] for name in record.remembered if name in known}
+            return {"is": record.tag} | {name: self.encode(item) for name, item in fields.items()}
         if (tagged := taken_apart(value)) is not None:
             return {"is": tagged[0], "items": self.encode(tagged[1])}
         return {"is": "carried", "number": self.carry(value)}
@@ -75,16 +82,11 @@ def encode(value: Any, carry: Callable[[Any], int], share: bool = False) -> Arch
     """`carry` numbers what the format cannot hold, and with `share` the shared records too."""
     encoder = _Encoder(value, carry, share)
     content = encoder.encode(value)
-    return Archive(content, [np.concatenate(own) for own in encoder.pieces.values()])
+    return Archive(content, [np.concatenate(pieces) for pieces in encoder.pieces.values()])
 
 
-def decode(archive: Archive, carried: Sequence[Any] = ()) -> Any:
-    def built(record: Record, entry: dict[str, Any]) -> Any:
-        value = record.build(**{name: read(entry[name]) for name in record.fields})
-        for name in record.remembered:
-            if name.lstrip("_") in entry:
-                vars(value)[name] = read(entry[name.lstrip("_")])
-        return value
+def plain_content(archive: Archive, carried: Sequence[Any] = ()) -> Any:
+    """Its values and arrays, with each record as `Stored`, in the archive's own format."""
 
     def read(entry: Any) -> Any:
         if isinstance(entry, list):
@@ -103,11 +105,28 @@ def decode(archive: Archive, carried: Sequence[Any] = ()) -> Any:
                 return dict(read(entry["items"]))
             case "carried":
                 return carried[entry["number"]]
-        return (
-            built(RECORDS[tag], entry) if tag in RECORDS else BUILDERS[tag](*read(entry["items"]))
-        )
+        if tag in BUILDERS:
+            return BUILDERS[tag](*read(entry["items"]))
+        fields = {name: read(field) for name, field in entry.items() if name != "is"}
+        return Stored(tag, fields, archive.version)
 
-    try:
-        return read(archive.content)
-    except DAMAGE as error:
-        raise damaged(error) from None
+    return read(archive.content)
+
+
+def _built(stored: Stored) -> Any:
+    """An absent field takes its default, and one that the class no longer has is passed over."""
+    if stored.built is None:
+        record = RECORDS[stored.tag]
+        fields = {name: stored[name] for name in record.fields if name in stored}
+        known = {name: stored[key] for name in record.remembered if (key := bare(name)) in stored}
+        value = record.build(**each_record(fields, _built))
+        vars(value).update(each_record(known, _built))
+        stored.built = value
+    return stored.built
+
+
+def opened(content: Any) -> Any:
+    """Today's object for a stored record of any format. Any other value is as it was."""
+    if not isinstance(content, Stored):
+        return content
+    return _built(migrated(content, content.version))

@@ -3,12 +3,13 @@
 import dataclasses
 import io
 import os
-from collections.abc import Callable
-from typing import Any, Literal, NoReturn, TypeVar
+from collections.abc import Callable, Sequence
+from typing import IO, Any, Literal, NoReturn, TypeVar
 
 from .._text import printable
-from .archive import Unreadable, pack, unpack
-from .codec import RECORD_OF, RECORDS, Record, decode, encode
+from .archive import DAMAGE, FORMAT_VERSION, Unreadable, damaged, pack, unpack
+from .codec import RECORD_OF, RECORDS, Record, bare, encode, opened, plain_content
+from .migrations import Stored
 from .writing import write_whole
 
 Class = TypeVar("Class", bound=type)
@@ -23,13 +24,13 @@ def record(
     """Gives a class its place in the format, under a tag that outlives its name and module.
 
     Its fields are these attributes without leading underscores, or else those of the dataclass.
-    Whatever a user can hold must be `pickled`.
+    Whatever a user can hold must be pickled "alone". To change a record, see docs/storing.md.
     """
 
     def register(cls: Class) -> Class:
-        own = attributes or [field.name for field in dataclasses.fields(cls) if field.compare]
-        fields = {name.lstrip("_"): name for name in own}
-        RECORDS[tag] = RECORD_OF[cls] = Record(tag, cls, fields, remembered, pickled == "shared")
+        names = attributes or [field.name for field in dataclasses.fields(cls) if field.compare]
+        fields = {bare(name): name for name in names}
+        RECORDS[tag] = RECORD_OF[cls] = Record(tag, cls, fields, remembered, pickled)
         if pickled:
             cls.__reduce__ = _reduce  # type: ignore[assignment, method-assign]
         return cls
@@ -40,18 +41,35 @@ def record(
 def _reduce(value: Any) -> tuple[Any, ...]:
     carried: list[Any] = []
 
-    def carry(own: Any) -> int:
-        carried.append(own)
+    def carry(foreign: Any) -> int:
+        carried.append(foreign)
         return len(carried) - 1
 
     return _unpickle, (pack(encode(value, carry, share=True)), *carried)
 
 
+def is_held(tag: str) -> bool:
+    """Whether users hold such records. All others are reached through one of those."""
+    return tag in RECORDS and RECORDS[tag].pickled == "alone"
+
+
+def _read(file: IO[bytes], carried: Sequence[Any] = ()) -> Any:
+    archive = unpack(file)
+    try:
+        content = plain_content(archive, carried)
+        # A pickle opens a shared record first, and apart. An old one stays plain until the result
+        # that holds it is opened, whose migration then sees the same content as in a file.
+        is_part = isinstance(content, Stored) and not is_held(content.tag)
+        return content if is_part and archive.version < FORMAT_VERSION else opened(content)
+    except DAMAGE as error:
+        raise damaged(error) from error
+
+
 def _unpickle(data: bytes, *carried: Any) -> Any:
     try:
-        return decode(unpack(io.BytesIO(data)), carried)
+        return _read(io.BytesIO(data), carried)
     except Unreadable as error:
-        raise ValueError(f"This pickled result {error}") from None
+        raise ValueError(f"This pickled result {error}") from error.__cause__
 
 
 # The one name that pickles hold, which must never move.
@@ -79,9 +97,9 @@ def save(value: Any, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str], kinds: tuple[type, ...], what: str = "result") -> Any:
     with open(checked_path(path), "rb") as file:
         try:
-            value = decode(unpack(file if file.seekable() else io.BytesIO(file.read())))
+            value = _read(file if file.seekable() else io.BytesIO(file.read()))
             if not isinstance(value, kinds):
                 raise Unreadable(f"holds no {what}.")
         except Unreadable as error:
-            raise ValueError(f"The file {printable(path)} {error}") from None
+            raise ValueError(f"The file {printable(path)} {error}") from error.__cause__
     return value
