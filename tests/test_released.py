@@ -1,60 +1,74 @@
-"""Released names, arguments, flags and JSON keys stay. Add to released.json; never take away."""
+"""Released names, arguments, flags and keys stay. Anything can be added, and nothing taken away."""
 
 import inspect
 import json
-from operator import attrgetter
 from pathlib import Path
 
 import pytest
-
-import coopt
-from coopt._cli.main import main
+import released_interface as today
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*is rounded"),
+    pytest.mark.xdist_group("released"),
+]
 
 
 @pytest.fixture(scope="module")
-def result():
-    return coopt.compare(range(50), range(40, 90), rng=0)
+def answers():
+    return today.answers()
+
+
+def parameters(signature):
+    return list(inspect.signature(eval(f"lambda {signature[1:-1]}: None")).parameters.values())
+
+
+def takes_every_call(now, then):
+    now, then = parameters(now), parameters(then)
+    named = {p.name for p in then}
+    added = [p for p in now if p.name not in named]
+    optional = all(p.kind == p.KEYWORD_ONLY and p.default is not p.empty for p in added)
+    return optional and [p for p in now if p.name in named] == then
+
+
+@pytest.mark.parametrize(
+    ("now", "works"),
+    [
+        ("(a, *, new=0, b=1)", True),
+        ("(a)", False),
+        ("(c, *, b=1)", False),
+        ("(a, *, b=2)", False),
+        ("(a, *, b=1, new)", False),
+    ],
+)
+def test_only_an_optional_keyword_can_be_added(now, works):
+    assert takes_every_call(now, "(a, *, b=1)") == works
 
 
 def test_names_and_arguments():
+    names = today.names()
+    assert not RELEASED["names"].keys() - names.keys()
     for name, signature in RELEASED["names"].items():
-        thing = attrgetter(name)(coopt)
-        if signature is None:
-            continue
-        then = inspect.signature(eval(f"lambda {signature[1:-1]}: None")).parameters
-        now = inspect.signature(thing).parameters
-        assert [p.replace(annotation=p.empty) for p in now.values() if p.name in then] == list(
-            then.values()
-        )
-        added = [p for p in now.values() if p.name not in then]
-        assert all(p.kind == p.KEYWORD_ONLY and p.default is not p.empty for p in added), name
+        assert signature is None or takes_every_call(names[name], signature), name
 
 
-def test_attributes(result):
-    posterior = coopt.fit(range(50), range(40, 90))
-    held = result, result.regions()[0], result.distances, posterior.hmap(), posterior.node()
-    for thing in (*held, posterior.permutation_test(rng=0)):
-        assert set(RELEASED["attributes"][type(thing).__name__]) <= set(dir(thing))
+def test_attributes_and_the_columns_of_frames(answers):
+    found = {"attributes": today.attributes(answers), "frames": today.frame_columns(answers)}
+    for kind, by_class in found.items():
+        for name, released in RELEASED[kind].items():
+            assert not set(released) - set(by_class[name]), name
 
 
-def test_flags(capsys):
-    main(["compare", "--help"])
-    assert set(RELEASED["flags"]) <= set(capsys.readouterr().out.replace(",", " ").split())
+def test_flags():
+    flags = today.flags()
+    for command, released in RELEASED["flags"].items():
+        assert not released.items() - flags[command].items(), command
 
 
-def test_json_keys_and_types(result):
-    def check(value, shape):
-        if isinstance(shape, dict):
-            for key, own in shape.items():
-                check(value[key], own)
-        elif isinstance(shape, list):
-            assert isinstance(value, list)
-            for own in shape:
-                check(value[0], own)
-        else:
-            assert type(value).__name__ == shape
-
-    check(result.to_dict(), RELEASED["json"])
-    assert result.to_dict()["format_version"] == 1
+def test_json_keys_and_types(answers):
+    keys = today.json_keys(answers)
+    for name, released in RELEASED["json"].items():
+        assert answers[name].to_dict()["format_version"] == 1
+        assert not released.keys() - keys[name].keys(), name
+        for path, types in released.items():
+            assert not set(types.split()) - set(keys[name][path].split()), (name, path)
