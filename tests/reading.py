@@ -1,10 +1,23 @@
 """Fits with every role of a column, and what a test needs to see of them."""
 
+import pandas as pd
+
 import coopt
 from coopt._api import _fit
 from coopt._input.roles import Roles
+from coopt._input.samples import read_samples
 from coopt._run import Runner
+from coopt._sources import open_sources, with_stand_ins
 from coopt._trees.fitting import Request, missing_policy
+
+
+class Annotated:
+    """The part of AnnData that is used."""
+
+    X = obs = var_names = None
+
+    def __init__(self, matrix, obs, var_names):
+        self.X, self.obs, self.var_names = matrix, obs, pd.Index(var_names)
 
 
 def fitted(*samples, prior=None, space=None, nan_policy=None, **roles):
@@ -12,6 +25,15 @@ def fitted(*samples, prior=None, space=None, nan_policy=None, **roles):
     roles = Roles(nan_policy=missing_policy(nan_policy, prior), **roles)
     request = Request(prior=prior, runner=Runner(), roles=roles, space=space)
     return _fit(samples, request, 0)[0].fitted
+
+
+def samples_of(*data, **roles):
+    """As they are read, with the notes of their files."""
+    data, roles, opening = with_stand_ins(data, Roles(**roles))
+    data, roles, said = open_sources(data, roles)
+    samples = read_samples(data, roles)
+    samples.notes[:0] = [*opening, *said]
+    return samples
 
 
 def axis_of(*samples, **options):

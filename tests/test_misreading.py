@@ -10,7 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.sparse
-from reading import axis_of, evidence, fitted, notes
+from reading import Annotated, axis_of, evidence, fitted, notes
 
 import coopt
 from coopt._input.roles import Roles
@@ -316,15 +316,6 @@ def test_a_sparse_matrix_too_large_with_its_zeros_is_refused():
     huge = scipy.sparse.csc_matrix((10**7, 10**5))
     with pytest.raises(MemoryError, match="columns="):
         fitted(huge, huge)
-
-
-class Annotated:
-    """The part of AnnData that is used."""
-
-    X = obs = var_names = None
-
-    def __init__(self, matrix, obs, var_names):
-        self.X, self.obs, self.var_names = matrix, obs, pd.Index(var_names)
 
 
 def test_anndata_is_compared_by_its_matrix_with_roles_from_obs(rng):

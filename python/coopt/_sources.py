@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,7 +11,9 @@ from ._files.cytometry.panels import Panel, detectors_of, match_panels, shared_m
 from ._files.datasets import is_dataset, open_dataset
 from ._files.errors import FileError
 from ._files.options import Files, Reading, Sheet, is_path, sample_names
-from ._input.roles import Roles, listed, wildcards
+from ._files.values.spelling import Names
+from ._input.grouping import check_one_table, one_table, with_grouping
+from ._input.roles import Roles, column_names, listed, weights_by_sample, wildcards
 from ._input.samples import split_names
 from ._reference.reference import Reference
 from ._store.archive import is_archive
@@ -39,19 +41,24 @@ def _in_python() -> Iterator[None]:
         raise ValueError(f"{error}{hint if ' --' in str(error) else ''}") from None
 
 
-def _from_files(source: Files | Sheet, roles: Roles) -> Sources:
+def _from_files(source: Files | Sheet, roles: Roles, weights: list[Any] | None = None) -> Sources:
+    """`weights` has the sampling weights of each file, if they are given apart."""
     optional("polars", "cli")
     from ._files.load import load
     from ._files.study_sheet import load_study
 
     if isinstance(source, Sheet):
-        (loaded, roles), files = load_study(source, roles), source.files
+        files = source.files.compensated(roles.compensate)
+        loaded, roles = load_study(replace(source, files=files), roles)
     else:
-        loaded, files = load(source, roles), source
+        check_one_table(len(source.paths), roles)
+        files = source.compensated(roles.compensate)
+        loaded = load(files, roles, weights)
     tables = tuple(loaded.tables.values()) if roles.by is not None else (loaded.tables,)
     # Only a gate brings columns in that are neither compared nor special.
     columns = loaded.compared if roles.where else None
-    roles = replace(roles, columns=columns, exclude=None, markers=dict(loaded.markers.items()))
+    markers: dict[Name, str] = dict(loaded.markers.items())
+    roles = replace(roles, columns=columns, exclude=None, markers=markers, compensate=None)
     return Sources(tables, roles.with_names(loaded.special), list(dict.fromkeys(files.notes)))
 
 
@@ -87,26 +94,66 @@ def table_of(source: Any, notes: list[str]) -> Any:
 
 
 def _stands_in(path: Any) -> bool:
-    return is_path(path) and (is_archive(own := os.fsdecode(path)) or is_dataset(own))
+    return is_path(path) and (is_archive(text := os.fsdecode(path)) or is_dataset(text))
+
+
+def _check_nothing_to_compensate(roles: Roles) -> None:
+    if roles.compensate is not None:
+        raise ValueError(
+            "compensate= applies to FCS files, and no sample is the path of a file. Pass the "
+            "paths, or give the option to coopt.read."
+        )
+
+
+def _opened(sources: Sequence[Any], roles: Roles, notes: list[str]) -> tuple[list[Any], Roles]:
+    """Each by itself. Arguments take its spelling of columns, as when files are read together."""
+    tables, plain_files = [], 0
+    for source in sources:
+        files = Files([os.fsdecode(source)]) if is_path(source) else source
+        if not isinstance(files, Files):
+            tables.append(source)
+            continue
+        if not _stands_in(files.paths[0]):
+            files, plain_files = files.compensated(roles.compensate), plain_files + 1
+        with _in_python() if is_path(source) else nullcontext():
+            tables.append(table := table_of(files, notes))
+        if not isinstance(table, Reference):
+            roles = _respelt(roles, Names(getattr(table, "columns", table), files.paths[0]))
+    if not plain_files:
+        _check_nothing_to_compensate(roles)
+    return tables, replace(roles, compensate=None)
+
+
+def _respelt(roles: Roles, names: Names) -> Roles:
+    def spelt(argument: Any) -> Any:
+        if isinstance(argument, list) and len(argument) <= len(names.names):
+            return list(map(spelt, argument))
+        place = names.find(argument) if isinstance(argument, str) else None
+        return argument if place is None else names.names[place]
+
+    design = {what: spelt(argument) for what, argument in roles.design.items()}
+    return replace(roles, by=spelt(roles.by), weights=spelt(roles.weights), design=design)
 
 
 def with_stand_ins(data: tuple[Any, ...], roles: Roles) -> Sources:
     """Opens stored references and folders, which the file reader cannot take with other files."""
     notes: list[str] = []
+    data = one_table(data, roles)
     if len(data) == 1 and isinstance(data[0], Files | Sheet):
         if isinstance(data[0], Sheet) or not any(map(_stands_in, data[0].paths)):
             return Sources(data, roles, notes)
+        check_one_table(len(data[0].paths), roles)
         names: Sequence[Name] = sample_names(data[0].paths)
-        tables = [table_of(own, notes) for own in data[0].apart()]
-        design = {what: _split(own) for what, own in roles.design.items()}
+        design = {what: _split(argument) for what, argument in roles.design.items()}
         roles = replace(roles, columns=roles.columns or None, design=design)
+        tables, roles = _opened(data[0].apart(), roles, notes)
     else:
         names, given = split_names(data, roles.by)
         if not any(map(_stands_in, given)):
             return Sources(data, roles, notes)
         if all(map(is_path, data)):
             names = sample_names(list(map(os.fsdecode, data)))
-        tables = [table_of(own, notes) for own in given]
+        tables, roles = _opened(given, roles, notes)
     named = dict(zip(names, tables, strict=True))
     return Sources((named,) if roles.by is None else tuple(tables), roles, notes)
 
@@ -161,7 +208,24 @@ def _with_markers(
     )
 
 
+def _some_files(paths: dict[int, str], samples: int, roles: Roles, notes: list[str]) -> Sources:
+    """Reads the samples that are paths, which are given by their places among all."""
+    files, each = Files(list(paths.values()), notes=notes), weights_by_sample(roles, samples)
+    with _in_python():
+        read = _from_files(files, roles, each and [each[place] for place in paths])
+    if each is None:
+        return read
+    taken = dict(zip(paths, read.roles.design["sampling_weights"], strict=True))
+    weights = [taken.get(place, given) for place, given in enumerate(each)]
+    return read._replace(roles=read.roles.with_names({"sampling_weights": weights}))
+
+
 def open_sources(data: tuple[Any, ...], roles: Roles) -> Sources:
+    data, roles, notes = _with_files_read(one_table(data, roles), roles)
+    return Sources(*with_grouping(data, roles), notes)
+
+
+def _with_files_read(data: tuple[Any, ...], roles: Roles) -> Sources:
     if len(data) == 1 and isinstance(data[0], Files | Sheet):
         return _from_files(data[0], roles)
     names, tables = split_names(data, roles.by)
@@ -176,8 +240,7 @@ def open_sources(data: tuple[Any, ...], roles: Roles) -> Sources:
     marked = any(_carried(table, MARKERS) for table in tables)
     named, files = dict(zip(names, tables, strict=True)), None
     if paths:
-        with _in_python():
-            read = _from_files(Files(list(paths.values()), notes=notes), roles)
+        read = _some_files(paths, len(tables), roles, notes)
         if len(paths) == len(tables) and not isinstance(data[0], Mapping):
             return read
         loaded = list(read.data[0].values())
@@ -186,11 +249,14 @@ def open_sources(data: tuple[Any, ...], roles: Roles) -> Sources:
         roles, notes = read.roles, read.notes
         if len(paths) < len(tables) and narrowed and roles.columns is None:
             # The tables in memory take the columns that were chosen from the files.
-            roles = replace(roles, columns=list(loaded[0]))
+            special = {n for a in roles.special.values() for n in column_names(a, loaded[0]) or ()}
+            roles = replace(roles, columns=[name for name in loaded[0] if name not in special])
         markers = {str(name): marker for name, marker in roles.markers.items()}
         files = Panel(listing(paths.values()), list(loaded[0]), markers)
-    elif not marked:
-        return Sources(data, roles, notes)
+    else:
+        _check_nothing_to_compensate(roles)
+        if not marked:
+            return Sources(data, roles, notes)
     if marked:
         named, roles = _with_markers(named, files, roles, notes)
     return Sources((named,) if roles.by is None else tuple(named.values()), roles, notes)

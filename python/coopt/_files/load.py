@@ -1,6 +1,8 @@
 """From files to tables whose columns have one name and type in all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import Any
 
 import polars as pl
 
@@ -17,6 +19,16 @@ from .reading.source import Source
 from .selection import select
 from .values.infer import Role, Values, infer_all
 from .values.part import Part
+from .values.spelling import Names
+
+# How the columns that sort rows are read. All others hold values.
+LABELS: dict[str, Role] = {
+    "across": "visits",
+    "by": "groups",
+    "per": "groups",
+    "subject": "identifiers",
+    "within": "identifiers",
+}
 
 
 @dataclass(frozen=True)
@@ -24,7 +36,8 @@ class Loaded:
     # By the name of each file's sample.
     tables: dict[str, dict[str, Values]]
     # By argument, such as `by`: the column that it names, as the files spell it.
-    special: dict[str, str | list[str]]
+    # Where each file has sampling weights of its own, a list of them.
+    special: dict[str, Any]
     # The tables also hold the special columns, and those that a gate needs.
     compared: list[str]
     markers: dict[str, str]
@@ -91,16 +104,40 @@ def _match_detectors(sources: list[Source], notes: list[str]) -> list[Panel]:
     return panels
 
 
-def load(files: Files, roles: Roles) -> Loaded:
+def _take_weights(source: Source, wanted: Any, files: Files) -> Any:
+    """One file's sampling weights, out of the column that holds them if they are named."""
+    if not isinstance(wanted, str):
+        return wanted
+    if (place := Names(source.names, source.title).find(wanted)) is None:
+        raise FileError(
+            f"sampling_weights names {wanted!r}, which is not a column of {source.title}. Add it "
+            "there, or pass None in its place to give those rows a weight of 1."
+        )
+    part = Part(source, place, source.names[place])
+    [[values]] = infer_all(
+        {part.name: [part]}, {part.name: "values"}, files.reading, files.notes
+    ).values()
+    source.drop(place)
+    return _series(values).alias(part.name)
+
+
+def load(files: Files, roles: Roles, each: list[Any] | None = None) -> Loaded:
+    """`each` has a name, an array or None for each file, in place of one sampling weight."""
     reading, notes = files.reading, files.notes
     sources = _read_all(files)
     compensate(sources, reading, notes)
     panels = _match_detectors(sources, notes)
-    chosen = select(sources, roles, reading, notes)
+    apart = {}
+    if each is not None:
+        apart["sampling_weights"] = list(map(_take_weights, sources, each, repeat(files)))
+        roles = replace(roles, design={**roles.design, "sampling_weights": None})
+    chosen = select(sources, roles, files)
     by, weights = chosen.special.get("by"), chosen.special.get("weights")
     kinds: dict[str, Role] = dict.fromkeys(chosen.parts, "values")
-    for what in "by", "subject", "within":
-        kinds.update(dict.fromkeys(texts(chosen.special.get(what)), "groups"))
+    for what, role in LABELS.items():
+        kinds.update(dict.fromkeys(texts(chosen.special.get(what)), role))
+    # A column that is also followed along must keep its order.
+    kinds.update(dict.fromkeys(texts(chosen.special.get("along")), "values"))
     kinds.update(dict.fromkeys(chosen.categorical, "categorical"))
     complete = {*chosen.compared, *(n for own in chosen.special.values() for n in texts(own))}
     tables: list[dict[str, Values]] = [{} for _ in sources]
@@ -119,7 +156,7 @@ def load(files: Files, roles: Roles) -> Loaded:
         own.spillover if own.spillover and own.spillover.detectors else None for own in sources
     ]
     named = dict(zip(names, tables, strict=True))
-    return Loaded(named, chosen.special, chosen.compared, markers, unapplied)
+    return Loaded(named, chosen.special | apart, chosen.compared, markers, unapplied)
 
 
 def to_frame(table: dict[str, Values]) -> pl.DataFrame:

@@ -104,16 +104,24 @@ class Files:
     notes: list[str] = field(default_factory=list)
     # Each file is cut to this many rows, at random, before the next is opened.
     most_rows: int | None = None
+    # The columns of a design sheet, which `categorical` may name though no file has them.
+    listed_with: tuple[str, ...] = ()
+
+    def compensated(self, compensate: bool | None) -> "Files":
+        """None leaves the choice as it is."""
+        if compensate is None:
+            return self
+        return replace(self, reading=replace(self.reading, compensate=compensate))
 
     def apart(self) -> list["Files"]:
         """Each file by itself, with its own sheet and data set."""
 
-        def own(values: tuple[Any, ...], place: int) -> tuple[Any, ...]:
+        def at(values: tuple[Any, ...], place: int) -> tuple[Any, ...]:
             return values[place : place + 1] if len(values) > 1 else values
 
         sheets, datasets = self.reading.sheet, self.reading.dataset
         return [
-            Files([path], replace(self.reading, sheet=own(sheets, n), dataset=own(datasets, n)))
+            Files([path], replace(self.reading, sheet=at(sheets, n), dataset=at(datasets, n)))
             for n, path in enumerate(self.paths)
         ]
 
@@ -126,8 +134,8 @@ class Sheet:
     files: Files
 
     @classmethod
-    def of(cls, table: Any, samples: tuple[Any, ...]) -> "Sheet":
+    def of(cls, table: Any, samples: tuple[Any, ...], compensate: bool | None = None) -> "Sheet":
         files = samples[0] if samples else Files([])
         if not isinstance(files, Files):
             raise TypeError("design= lists the files to compare, so pass no samples beside it.")
-        return cls(table, files)
+        return cls(table, files.compensated(compensate))

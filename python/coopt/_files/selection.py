@@ -4,12 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from .._input.roles import Roles, no_such_column, wildcards
+from .._input.roles import Combination, Roles, no_such_column, not_compared, wildcards
 from .._text import listing
 from .cytometry.panels import detectors_of
 from .errors import FileError
-from .options import Reading, texts
+from .options import Files, texts
 from .reading.source import Source
 from .values.part import Part
 from .values.spelling import Names, name_key
@@ -31,12 +32,25 @@ def flag_of(argument: str) -> str:
     return "--" + argument.replace("_", "-")
 
 
+def named_by(lists: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Those of the names that these lists and patterns fit, if any."""
+    items = [item.strip() for text in lists for item in (text, *text.split(","))]
+    return [
+        name
+        for name in names
+        if any(
+            name_key(item) == name_key(name) or wildcards(item).fullmatch(name) for item in items
+        )
+    ]
+
+
 class _Columns:
     """The columns of all files together."""
 
     def __init__(self, sources: list[Source]) -> None:
         self._sources = [(source, Names(source.names, source.title)) for source in sources]
         self.names: dict[str, None] = {}
+        self.rows = len(sources[0].lines)
         keys: set[str] = set()
         for source in sources:
             fresh = {n: name_key(n) for n in source.names if n not in self.names}
@@ -71,15 +85,26 @@ class _Columns:
             or [self.one(flag, item)]
         )
 
-    def several(self, flag: str, lists: Sequence[str], passed_over: Container[str]) -> list[str]:
+    def items(self, lists: Sequence[str]) -> list[str]:
         """A real name goes before a marker, and both before a list or a pattern."""
-        chosen = []
+        items = []
         for text in lists:
             whole = text in self._all or detectors_of(text, self._markers)
-            items = [item.strip() for item in ([text] if whole else text.split(","))]
-            for item in list(filter(None, items)) or [text]:
-                chosen += self._fitting(flag, item, passed_over)
-        return list(dict.fromkeys(chosen))
+            parts = [part.strip() for part in ([text] if whole else text.split(","))]
+            items += list(filter(None, parts)) or [text]
+        return items
+
+    def several(self, flag: str, lists: Sequence[str], passed_over: Container[str]) -> list[str]:
+        found = (self._fitting(flag, item, passed_over) for item in self.items(lists))
+        return list(dict.fromkeys(name for names in found for name in names))
+
+    def categorical(self, files: Files) -> list[str]:
+        """What fits only a column of the design sheet is not looked for here."""
+        chosen = []
+        for item in self.items(files.reading.categorical):
+            if not named_by([item], files.listed_with) or named_by([item], list(self.names)):
+                chosen += self._fitting("--categorical", item, ())
+        return chosen
 
     def named_in(self, gate: str) -> list[str]:
         """Those whose name or marker stands in the text, and not within a longer word."""
@@ -118,25 +143,57 @@ class _Columns:
             notes.append(f"Left out {listing(map(repr, own))}, {each}{what}{remedy}.")
 
 
+def _labels(columns: _Columns, by: Any) -> list[str]:
+    """The columns that a list as `by` names. One that is as long as the table is its labels."""
+    if isinstance(by, Combination):
+        by = by.columns
+    elif not isinstance(by, list | tuple) or len(by) == columns.rows:
+        return []
+    if len(by) > len(columns.names) or not all(isinstance(name, str) for name in by):
+        return []
+    return [columns.one("--by", name) for name in by]
+
+
 def _special(columns: _Columns, roles: Roles) -> dict[str, str | list[str]]:
     taken: dict[str, str | list[str]] = {}
-    for what, own in roles.special.items():
-        several = isinstance(own, list | tuple) and all(isinstance(name, str) for name in own)
-        if several and what in roles.design and len(own) <= len(columns.names):
-            taken[what] = columns.several(flag_of(what), own, columns.aside)
-        elif isinstance(own, str):
-            taken[what] = columns.one(flag_of(what), own)
-    if "by" in taken and taken["by"] == taken.get("weights"):
-        raise FileError(f"--by and --weights both name {taken['by']!r}. Give each its own column.")
+    for what, given in roles.special.items():
+        several = isinstance(given, list | tuple) and all(isinstance(name, str) for name in given)
+        if several and what in roles.design and len(given) <= len(columns.names):
+            taken[what] = columns.several(flag_of(what), given, columns.aside)
+        elif isinstance(given, str):
+            taken[what] = columns.one(flag_of(what), given)
+        elif what == "by" and (names := _labels(columns, given)):
+            taken[what] = names if names[1:] or isinstance(given, Combination) else names[0]
+    if taken.get("weights") in texts(taken.get("by")):
+        raise FileError(
+            f"--by and --weights both name {taken['weights']!r}. Give each its own column."
+        )
     return taken
 
 
-def select(sources: list[Source], roles: Roles, reading: Reading, notes: list[str]) -> Selection:
-    columns = _Columns(sources)
+def _lacking(name: str, titles: list[str], taken: dict[str, str | list[str]]) -> FileError:
+    remedy = "Rename it there, or drop it."
+    if name in texts(taken.get("sampling_weights")):
+        remedy = (
+            "Add it there, with 1 in every row if they weigh alike. In Python, sampling_weights "
+            f"can be a list with {name!r} or None for each sample."
+        )
+    return FileError(f"Column {name!r} is not in {listing(titles)}. {remedy}")
+
+
+def select(sources: list[Source], roles: Roles, files: Files) -> Selection:
+    columns, notes = _Columns(sources), files.notes
     taken = _special(columns, roles)
-    special = list(dict.fromkeys(name for own in taken.values() for name in texts(own)))
+    special = list(dict.fromkeys(name for names in taken.values() for name in texts(names)))
     asked = columns.several("--columns", texts(roles.columns), columns.aside)
     unwanted = {*columns.several("--exclude", texts(roles.exclude), ()), *special}
+    each = (
+        columns.several("--columns", [n], columns.aside)
+        for n in columns.items(texts(roles.columns))
+    )
+    notes += not_compared(
+        (n for names in each if unwanted.issuperset(names) for n in names), special
+    )
     wanted = [name for name in asked or columns.names if name not in unwanted]
     if not asked:
         columns.note_aside([name for name in wanted if name in columns.aside], notes)
@@ -148,9 +205,7 @@ def select(sources: list[Source], roles: Roles, reading: Reading, notes: list[st
         if not lacking:
             parts[name] = found
         elif name in required:
-            raise FileError(
-                f"Column {name!r} is not in {listing(lacking)}. Rename it there, or drop it."
-            )
+            raise _lacking(name, lacking, taken)
         else:
             absent[listing(lacking)].append(repr(name))
     for titles, names in absent.items():
@@ -163,5 +218,4 @@ def select(sources: list[Source], roles: Roles, reading: Reading, notes: list[st
             f"No column is left to compare: {held}. Columns are matched by name; for files "
             "without names, pass --header-row 0."
         )
-    categorical = columns.several("--categorical", reading.categorical, ())
-    return Selection(parts, compared, taken, categorical)
+    return Selection(parts, compared, taken, columns.categorical(files))

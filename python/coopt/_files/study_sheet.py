@@ -1,19 +1,21 @@
 """A sheet with a row for each file of a study, and the one table that its files make."""
 
-import os
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from .._input.column import Column
-from .._input.roles import Roles, listed
-from .._input.tables import read_table
+from .._input.column import Column, from_objects
+from .._input.roles import Combination, Roles, grouped_by, listed
+from .._input.table import Table
 from .._text import listing
 from .errors import FileError
-from .load import Loaded, load, to_frame
-from .options import Files, Reading, Sheet, is_path
+from .load import LABELS, Loaded, load, to_frame
+from .options import Sheet
+from .sheet_columns import open_sheet
+from .values.infer import Role
+from .values.spelling import Names, name_key
 
 # Columns of these names need no argument.
 USUAL = {"by": "group", "subject": "subject", "within": "batch"}
@@ -21,102 +23,92 @@ USUAL = {"by": "group", "subject": "subject", "within": "batch"}
 MOST_ROWS = 2_000_000
 
 
-def _columns(sheet: Sheet) -> dict[str, Column]:
-    table = sheet.table
-    if is_path(table):
-        own = Files([os.fsdecode(table)], Reading(encoding=sheet.files.reading.encoding))
-        [table] = load(own, Roles()).tables.values()
-        sheet.files.notes.extend(own.notes)
-    known = read_table(table, "design")
-    return {str(name): known.known[name] for name in known.known}
+def _named(argument: Any, names: Names) -> list[str]:
+    """As the sheet spells them, if it has them. A real name goes before a list with commas."""
+    given = argument.columns if isinstance(argument, Combination) else argument
+    texts = map(str, listed("With design=, each argument", given))
+    items = (n.strip() for item in texts for n in ([item] if item in names else item.split(",")))
+    return [item if (place := names.find(item)) is None else names.names[place] for item in items]
 
 
-def _items(column: Column) -> list[Any]:
-    return [None if gap else column.item(row) for row, gap in enumerate(column.missing())]
-
-
-def _paths(columns: dict[str, Column], folder: str) -> tuple[str, list[str]]:
-    """The column that lists the files, and their paths."""
-    texts = {name: _items(own) for name, own in columns.items() if own.kind == "category"}
-    paths = {
-        name: [os.path.join(folder, str(item or "")) for item in own] for name, own in texts.items()
-    }
-    name = max(paths, key=lambda own: sum(map(os.path.isfile, paths[own])), default="")
-    absent = [path for path in paths.get(name, ()) if not os.path.isfile(path)]
-    if len(absent) == len(paths.get(name, ())):
-        raise FileError(
-            f"No column of the design lists files in {folder or 'this folder'}: it has "
-            f"{listing(map(repr, columns))}. Give it a column of paths, from the sheet's folder."
-        )
-    if absent:
-        raise FileError(
-            f"Column {name!r} of the design lists {listing(absent, 3)}, and there is no such "
-            "file. Correct the path, or drop the row."
-        )
-    real = list(map(os.path.realpath, paths[name]))
-    if twice := [own for place, own in enumerate(paths[name]) if real[place] in real[:place]]:
-        raise FileError(f"The design lists {twice[0]} twice. Give each file one row.")
-    return name, paths[name]
-
-
-def _settled(roles: Roles, names: list[str], files: str, notes: list[str]) -> Roles:
-    """With the arguments that the sheet's own names imply."""
-    spelt = {name.lower(): name for name in names}
-    used = {n for own in roles.special.values() for n in listed("design", own)}
-    implied = {
-        what: spelt[usual]
-        for what, usual in USUAL.items()
-        if what not in roles.special and usual in spelt and spelt[usual] not in used
-    }
-    by = implied.pop("by", roles.by)
-    if by is None:
+def _special(roles: Roles, names: list[str], files: str, notes: list[str]) -> dict[str, list[str]]:
+    """The columns of each argument, with those that the sheet's own names imply."""
+    known = Names(names, "The design")
+    special = {what: _named(argument, known) for what, argument in roles.special.items()}
+    used = {name for named in special.values() for name in named}
+    spelt = {name_key(name): name for name in names if name not in used}
+    for what, usual in USUAL.items():
+        if usual in spelt and not (what == "by" and "along" in special):
+            special.setdefault(what, [spelt[usual]])
+    if "by" not in special and "along" not in special:
         raise FileError(
             f"The design has no column 'group'. Say with --by which of {listing(map(repr, names))} "
             "holds the groups."
         )
-    design = {**roles.design, **implied}
-    if "subject" not in design:
-        design["subject"] = files
+    if "subject" not in special:
+        special["subject"] = [files]
         notes.append("The design names no subjects, so each file counts as one.")
-    return replace(roles, by=by, design=design)
+    return special
+
+
+def _role(name: str, special: dict[str, list[str]]) -> Role:
+    uses = [what for what, named in special.items() if name in named]
+    if "along" in uses or not any(what in LABELS for what in uses):
+        return "values"
+    return "visits" if "across" in uses else "listed"
+
+
+def _for_each_row(column: Column, owner: Any) -> Table:
+    """`owner` has the file of each row. Labels are declared so, lest they be read again."""
+    column = replace(column, declared=column.kind == "category")
+    return Table({0: column.take(owner)}, len(owner), False)
 
 
 def load_study(sheet: Sheet, roles: Roles) -> tuple[Loaded, Roles]:
     """One table of all files' rows, with those of the sheet's columns that have a role."""
-    columns, notes = _columns(sheet), sheet.files.notes
-    folder = os.path.dirname(os.fsdecode(sheet.table)) if is_path(sheet.table) else ""
-    files, paths = _paths(columns, folder)
-    roles = _settled(roles, list(columns), files, notes)
-
-    def named(argument: Any) -> list[Any]:
-        """A real name goes before a list with commas."""
-        items = listed("With design=, each argument", argument)
-        return [n for i in items for n in ([i] if i in columns else str(i).split(","))]
-
-    special = {what: named(own) for what, own in roles.special.items()}
-    taken = [name for name in columns if any(name in own for own in special.values())]
-    if unused := [name for name in columns if name not in (*taken, files)]:
+    (columns, files, paths), notes = open_sheet(sheet), sheet.files.notes
+    special = _special(roles, columns.names, files, notes)
+    taken = {
+        name: from_objects(columns.texts(place), name)
+        if name == files
+        else columns.column(name, _role(name, special), notes)
+        for place, name in enumerate(columns.names)
+        if any(name in named for named in special.values())
+    }
+    if unused := [name for name in columns.names if name not in (*taken, files)]:
         notes.append(f"Columns of the design that were not used: {listing(map(repr, unused))}.")
-    in_files = {what: [n for n in own if n not in columns] for what, own in special.items()}
+    in_files = {what: [n for n in named if n not in taken] for what, named in special.items()}
+    by, weights = in_files.pop("by", []), in_files.pop("weights", [])
     asked = replace(
         roles,
-        by=next(iter(in_files["by"]), None),
-        design={what: in_files[what] for what in roles.design if in_files[what]},
+        # No one file need hold two labels, which is checked of a lone name.
+        by=Combination(tuple(by)) if by else None,
+        weights=next(iter(weights), None),
+        design={what: named for what, named in in_files.items() if named},
     )
-    loaded = load(replace(sheet.files, paths=paths, most_rows=MOST_ROWS // len(paths)), asked)
+    most = MOST_ROWS // len(paths)
+    listed_files = replace(
+        sheet.files, paths=paths, most_rows=most, listed_with=tuple(columns.names)
+    )
+    loaded = load(listed_files, asked)
     frames = [to_frame(table) for table in loaded.tables.values()]
     whole = pl.concat(frames, how="vertical_relaxed", rechunk=False)
     if both := [name for name in taken if name in whole.columns]:
         notes.append(f"The design stands in for the files' own {listing(map(repr, both))}.")
-    table: dict[str, Any] = whole.to_dict()
     owner = np.arange(len(frames), dtype=np.uint32).repeat([len(frame) for frame in frames])
-    for name in taken:
-        own = pl.Series(_items(columns[name]), strict=False)
-        table[name] = (own.cast(pl.Categorical) if own.dtype == pl.String else own).gather(owner)
-    names: dict[str, Any] = {
-        what: [n for n in own if n in columns] + listed(what, loaded.special.get(what))
-        for what, own in special.items()
-    }
-    names |= {what: own[0] for what, own in names.items() if what not in roles.design}
+    table: dict[str, Any] = whole.to_dict()
+    table |= {name: _for_each_row(column, owner) for name, column in taken.items()}
+    names: dict[str, Any] = {}
+    for what, named in special.items():
+        spelt = iter(listed(what, loaded.special.get(what)))
+        names[what] = [n if n in taken else next(spelt, None) for n in named] + list(spelt)
+        names[what] = [name for name in names[what] if name is not None]
+    design = {what: names.pop(what) for what in list(names) if what not in ("by", "weights")}
+    roles = replace(
+        roles,
+        by=grouped_by(names["by"]) if "by" in names else None,
+        weights=names.get("weights", [None])[0],
+        design=design,
+    )
     compared = [name for name in loaded.compared if name not in taken]
-    return replace(loaded, tables={"": table}, special=names, compared=compared), roles
+    return replace(loaded, tables={"": table}, special={}, compared=compared), roles

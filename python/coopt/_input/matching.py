@@ -7,8 +7,21 @@ from .._types import Name
 from .agreement import agreement
 from .column import Column, pool
 from .matrices import check_room
-from .roles import Roles
+from .roles import Roles, fitting, items_of, not_compared, passed_over
 from .table import OnDemand, Table
+
+
+def with_named_aside(tables: list[Table], roles: Roles) -> list[Table]:
+    """Brings in what `columns` names of AnnData's `obs`. A pattern looks there last."""
+    aside = dict.fromkeys(name for table in tables for name in table.aside)
+    if roles.columns is None or not aside:
+        return tables
+    usual = dict.fromkeys(name for table in tables for name in table.columns)
+    named: list[Name] = []
+    for item in items_of("columns", roles.columns, usual | aside):
+        if item in aside or not fitting(item, usual):
+            named += fitting(item, aside)
+    return [table.with_aside(named) for table in tables]
 
 
 class Match:
@@ -45,12 +58,17 @@ class Match:
     def compared(
         self, roles: Roles, known: Sequence[Name], notes: list[str]
     ) -> dict[Name, list[Column]]:
-        """`known` has the first table's columns from before any were taken for other roles."""
+        """`known` has the tables' columns from before any were taken for other roles."""
         tables = self.tables
         every = list(
             dict.fromkeys([*self.given, *(n for t in tables if t.named for n in t.columns)])
         )
-        order = roles.chosen(every, [name for name in known if name not in tables[0].columns])
+        left = set(every)
+        taken = [name for name in known if name not in left]
+        order = roles.chosen(every, taken)
+        if roles.columns is not None:
+            lost = passed_over(roles.columns, [*every, *taken], set(order))
+            notes += not_compared(lost, [name for name in taken if name not in tables[0].aside])
         if sparse := sum(len(table) for table in tables if table.sparse):
             check_room(sparse, len(order))
         parts: dict[Name, list[Column]] = {name: [] for name in order}

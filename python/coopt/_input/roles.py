@@ -9,8 +9,20 @@ from typing import Any
 import numpy as np
 
 from .._checks import one_of
-from .._text import listing
+from .._text import column_label, listing
 from .._types import Name
+
+
+@dataclass(frozen=True)
+class Combination:
+    """Several columns as `by`. As a list, they would be the labels of a table of as many rows."""
+
+    columns: tuple[Name, ...]
+
+    @property
+    def name(self) -> str:
+        """As a series has one, for the samples' labels."""
+        return ", ".join(map(column_label, self.columns))
 
 
 @dataclass(frozen=True)
@@ -26,9 +38,17 @@ class Roles:
     markers: Mapping[Name, str] = field(default_factory=dict)
     # A rule that rows must meet.
     where: str | None = None
+    # Whether samples that are FCS files are compensated, as in `read`.
+    compensate: bool | None = None
 
     def __post_init__(self) -> None:
         one_of("nan_policy", self.nan_policy, "keep", "omit", "raise")
+        one_of("compensate", self.compensate, None, True, False)
+        if self.by is not None and "along" in self.design:
+            raise TypeError(
+                "along= takes the place of by=, so pass only one. To follow a column inside each "
+                "group, pass the groups as within=."
+            )
         if self.where is not None and not isinstance(self.where, str):
             raise TypeError(
                 f"where must be a rule as text, such as 'age >= 18', not "
@@ -40,26 +60,55 @@ class Roles:
     def special(self) -> dict[str, Any]:
         """The arguments that say something of each row, and are not compared."""
         arguments = {"by": self.by, "weights": self.weights, **self.design}
-        return {what: own for what, own in arguments.items() if own is not None}
+        return {what: given for what, given in arguments.items() if given is not None}
 
     def with_names(self, names: Mapping[str, Any]) -> "Roles":
         """With these in the place of some special arguments."""
         by, weights = names.get("by", self.by), names.get("weights", self.weights)
-        design = {what: names.get(what, own) for what, own in self.design.items()}
+        if isinstance(names.get("by"), list):
+            by = grouped_by(by)
+        design = {what: names.get(what, given) for what, given in self.design.items()}
         return replace(self, by=by, weights=weights, design=design)
 
     def chosen(self, names: Sequence[Name], taken: Collection[Name]) -> list[Name]:
-        """The columns to compare. Those `taken` for other roles may be named, to no effect."""
+        """The columns to compare. Those `taken` for other roles may be named, and are left out."""
         everything = [*names, *taken]
         asked = names if self.columns is None else matching("columns", self.columns, everything)
         unwanted = {*matching("exclude", self.exclude, everything), *taken}
         return [name for name in asked if name not in unwanted]
 
 
+def not_compared(names: Iterable[Name], taken: Container[Name]) -> list[str]:
+    """Notes on columns that were asked for by name, and are `taken` for a role or excluded."""
+    labels: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        why = "in use as labels, weights or design" if name in taken else "also excluded"
+        labels.setdefault(why, []).append(column_label(name))
+    return [
+        f"Named among the columns, but {why}, and so not compared: {listing(alike)}."
+        for why, alike in labels.items()
+    ]
+
+
+def grouped_by(names: Sequence[Name]) -> Any:
+    """`by`, for one column or several."""
+    if len(set(names)) < len(names):
+        raise ValueError(f"by names a column twice: {listing(map(repr, names))}. Name each once.")
+    return names[0] if len(names) == 1 else Combination(tuple(names))
+
+
 def names_a_column(argument: Any) -> bool:
     return isinstance(argument, str) or (
         isinstance(argument, Hashable) and not hasattr(argument, "__len__")
     )
+
+
+def weights_by_sample(roles: Roles, samples: int) -> list[Any] | None:
+    """`sampling_weights`, if it is a list with a name, an array or None for each of several."""
+    given = roles.design.get("sampling_weights")
+    if not isinstance(given, list | tuple) or not 1 < samples == len(given):
+        return None
+    return None if any(isinstance(item, float) for item in given) else list(given)
 
 
 def column_names(argument: Any, known: Container[Name]) -> list[Name] | None:
@@ -96,17 +145,37 @@ def no_such_column(what: str, wanted: Name, names: Sequence[Name]) -> str:
     )
 
 
-def matching(what: str, argument: Any, names: Sequence[Name]) -> list[Name]:
-    """A real name goes before its reading as a list with commas, or as a pattern."""
-    known, chosen = set(names), []
+def items_of(what: str, argument: Any, known: Container[Name]) -> list[Name]:
+    """Names and patterns. A real name goes before its reading as a list with commas."""
+    items = []
     for entry in listed(what, argument):
         whole = entry in known or not isinstance(entry, str)
-        for item in [entry] if whole else [part.strip() for part in entry.split(",")]:
-            fitting = [item] if item in known else []
-            if not fitting and isinstance(item, str):
-                pattern = wildcards(item)
-                fitting = [n for n in names if isinstance(n, str) and pattern.fullmatch(n)]
-            if not fitting:
-                raise ValueError(no_such_column(what, item, names))
-            chosen += fitting
+        items += [entry] if whole else [part.strip() for part in entry.split(",")]
+    return items
+
+
+def fitting(item: Name, names: Collection[Name]) -> list[Name]:
+    """A real name goes before its reading as a pattern."""
+    if item in names or not isinstance(item, str):
+        return [item] if item in names else []
+    pattern = wildcards(item)
+    return [name for name in names if isinstance(name, str) and pattern.fullmatch(name)]
+
+
+def matching(what: str, argument: Any, names: Sequence[Name]) -> list[Name]:
+    known, chosen = dict.fromkeys(names), []
+    for item in items_of(what, argument, known):
+        if not (found := fitting(item, known)):
+            raise ValueError(no_such_column(what, item, names))
+        chosen += found
     return list(dict.fromkeys(chosen))
+
+
+def passed_over(argument: Any, names: Sequence[Name], compared: Container[Name]) -> list[Name]:
+    """What `columns` asks for in vain: by name, or by a pattern that fits nothing else."""
+    known, lost = dict.fromkeys(names), []
+    for item in items_of("columns", argument, known):
+        found = fitting(item, known)
+        if not any(name in compared for name in found):
+            lost += found
+    return lost

@@ -11,15 +11,18 @@ from .._text import column_label, counted, listing, printable
 from .._types import Array, Mask, Name
 from .agreement import Conversion, agreement, plainly_alike
 from .arguments import MOST_ROWS as MOST_ROWS
-from .arguments import take_column, take_design, take_weights
+from .arguments import check_in_every_sample, take_design, take_labels, take_weights
 from .column import Column, pool, sorted_levels
 from .gate.rows import Gate
-from .matching import Match
+from .grouping import one_table, with_grouping
+from .matching import Match, with_named_aside
 from .roles import Roles
 from .survey import look_like_survey_weights
 from .tables import read_table
 
+# More samples than this, of under 3 rows each, come from a column of identifiers.
 MANY_SAMPLES = 100
+# Every cell holds a count for each sample, so memory grows with their number.
 MOST_SAMPLES = 1000
 
 
@@ -106,7 +109,7 @@ class Samples:
 
 def read_samples(data: tuple[Any, ...], roles: Roles) -> Samples:
     """Reads the samples. Call `check_sizes` once all rows are in."""
-    samples = read_rows(data, roles)
+    samples = read_rows(*with_grouping(one_table(data, roles), roles))
     settle(samples, {})
     question_weights(samples, samples.weights)
     return samples
@@ -117,13 +120,14 @@ def read_rows(data: tuple[Any, ...], roles: Roles) -> Samples:
     names, data = split_names(data, roles.by)
     whole = [read_table(own, f"sample {name!r}") for name, own in zip(names, data, strict=True)]
     notes = [note for table in whole for note in table.notes]
+    check_in_every_sample(whole, names, roles)
     tables, design = take_design(whole, roles, notes)
     tables, counts = take_weights(tables, roles.weights, notes)
     if roles.by is not None:
-        table, groups = take_column(tables[0], roles.by, "by", notes)
+        table, groups = take_labels(tables[0], roles.by, notes)
         tables = [table]
-    match = Match(tables, names)
-    parts = match.compared(roles, list(whole[0].known), notes)
+    match = Match(with_named_aside(tables, roles), names)
+    parts = match.compared(roles, list(dict.fromkeys(n for t in whole for n in t.known)), notes)
     labels = np.arange(len(tables), dtype=np.uint16).repeat(list(map(len, tables)))
     samples = Samples(
         parts,
@@ -181,9 +185,15 @@ def settle(samples: Samples, elsewhere: Mapping[Name, list[Column]]) -> None:
 
 def question_weights(samples: Samples, weights: Array | None) -> None:
     """`weights` are the rows' own, which those of a subsample are not."""
-    if weights is not None and len(samples.names) > 1:
+    if weights is not None and (len(samples.names) > 1 or "along" in samples.design):
         columns = map(samples.column, samples.parts)
-        if look_like_survey_weights(weights, samples.labels, columns):
+        design = (
+            column
+            for what in samples.design
+            if what != "sampling_weights"
+            for column in samples.design_columns(what).values()
+        )
+        if look_like_survey_weights(weights, samples.labels, columns, design):
             samples.notes.append(
                 f"weights count each row as seen that many times, {weights.mean():,.0f} on "
                 "average, but these rows do not look like a table of counts. If they are survey "

@@ -32,6 +32,10 @@ class OnDemand(Mapping[Name, Column]):
         return len(self._columns)
 
 
+def _without(columns: Mapping[Name, Column], unwanted: Name) -> OnDemand:
+    return OnDemand((name for name in columns if name != unwanted), columns.__getitem__)
+
+
 @dataclass(frozen=True)
 class Table:
     columns: Mapping[Name, Column]
@@ -42,7 +46,7 @@ class Table:
     title: Name | None = None
     # pandas' labels of the rows.
     index: Any = None
-    # Columns that arguments can name, and that are never compared: AnnData's `obs`.
+    # Columns that arguments can name, and that are compared only if named: AnnData's `obs`.
     aside: Mapping[Name, Column] = field(default_factory=dict)
     # Whether its columns take far more memory than the source does.
     sparse: bool = False
@@ -63,9 +67,16 @@ class Table:
 
     def without(self, name: Name) -> "Table":
         if name in self.aside:
+            return replace(self, aside=_without(self.aside, name))
+        return replace(self, columns=_without(self.columns, name), title=None)
+
+    def with_aside(self, names: Iterable[Name]) -> "Table":
+        """With those of these columns that are aside among the others."""
+        extra = [name for name in names if name in self.aside and name not in self.columns]
+        if not extra:
             return self
-        rest = OnDemand((own for own in self.columns if own != name), self.columns.__getitem__)
-        return replace(self, columns=rest, title=None)
+        both: Mapping[Name, Column] = ChainMap(self.columns, self.aside)  # type: ignore[arg-type]
+        return replace(self, columns=OnDemand([*self.columns, *extra], both.__getitem__))
 
     def aligned(self, index: Any, what: str) -> "Table":
         """With its rows in the order of another index, where the two hold the same labels."""

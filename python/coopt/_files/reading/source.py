@@ -48,6 +48,11 @@ class Source:
         text = [cells.slice(0, rows) for cells in self.columns if cells.dtype == pl.String]
         return evident_mark(text)
 
+    def drop(self, place: int) -> None:
+        del self.names[place], self.columns[place]
+        if (written := self.written) is not None:
+            self.written = lambda: [cells for at, cells in enumerate(written()) if at != place]
+
     def cut(self, most: int) -> None:
         """Keeps this many rows, at random but the same each time, and in their order."""
         rows = np.random.default_rng(0).choice(len(self.lines), most, replace=False, shuffle=False)

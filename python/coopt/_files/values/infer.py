@@ -12,8 +12,8 @@ from ..options import Reading
 from .bulk import plain_dates, plain_labels, plain_numbers
 from .dates import looks_like_date, to_dates
 from .durations import DURATION, to_durations
-from .labels import to_labels
-from .missing import SPELLINGS, in_columns, without, without_codes
+from .labels import KEEPS_LABELS, note_apart, respelt_numbers, to_labels
+from .missing import AMONG_LABELS, SPELLINGS, blank, in_columns, without, without_codes
 from .numbers import (
     NUMBER_SHAPE,
     as_plain_numbers,
@@ -25,9 +25,14 @@ from .numbers import (
 )
 from .part import Part
 
-# "groups" name the samples, so they may mix numbers and words.
-Role = Literal["values", "groups", "categorical"]
+# All but "values" may mix numbers and words.
+# - "groups" name samples, and are numbers if all are. "visits" can also be dates.
+# - "identifiers" are as groups, but 1.1 and 1.10 are two.
+# - "listed" are a design sheet's, where any two spellings are two.
+# - "categorical" are text, exactly as written.
+Role = Literal["values", "groups", "visits", "identifiers", "listed", "categorical"]
 Values = pl.Series | Array
+# So many cells show whether most are dates or times, without a pass over all.
 SAMPLE = 2000
 
 
@@ -152,33 +157,54 @@ def _in_one_unit(name: str, columns: list[pl.Series], notes: list[str]) -> list[
     return [cells.dt.cast_time_unit("us") if own else cells for cells, own in pairs]
 
 
+def _parsed(
+    parts: list[Part], written: list[pl.Series], role: Role, reading: Reading, notes: list[str]
+) -> list[Values] | None:
+    """As numbers, times or dates, if they are."""
+    if all(is_plain(cells, reading.decimal) for cells in written):
+        return [_to_numbers(cells, reading) for cells in written]
+    columns = [without(cells, SPELLINGS) for cells in written]
+    # Groups called 1, 2 and none are three, and a column of only - and ? is not empty.
+    lost = any(c.count() < w.count() for c, w in zip(columns, written, strict=True))
+    if lost and role == "visits":
+        columns = [blank(cells, cells.is_in(list(AMONG_LABELS))) for cells in written]
+    elif lost and (role != "values" or not any(cells.count() for cells in columns)):
+        return None
+    if role == "values":
+        values = (
+            _durations(parts, columns)
+            or _numbers(parts, columns, reading, role, notes)
+            or _dates(parts, columns, reading.date_order)
+        )
+    elif role == "visits" and all(looks_like_date(c.drop_nulls()).all() for c in columns):
+        values = _dates(parts, columns, reading.date_order)
+    else:
+        values = _numbers(parts, columns, reading, role, notes)
+    if values is not None:
+        _note_missing(parts[0].name, written, columns, notes)
+    return values
+
+
 def infer(parts: list[Part], role: Role, reading: Reading, notes: list[str]) -> list[Values]:
     """The column's values in each file."""
     name, typed = parts[0].name, [part.cells for part in parts]
     if role != "categorical" and _keep_their_types(typed):
         return [without_codes(cells, reading.missing) for cells in _in_one_unit(name, typed, notes)]
     written = [without(_as_text(part), reading.lower_missing) for part in parts]
-    if role != "categorical":
-        if all(is_plain(cells, reading.decimal) for cells in written):
-            return [_to_numbers(cells, reading) for cells in written]
-        columns = [without(cells, SPELLINGS) for cells in written]
-        # Groups called 1, 2 and none are three, and a column of only - and ? is not empty.
-        lost = any(c.count() < w.count() for c, w in zip(columns, written, strict=True))
-        if not lost or (role == "values" and any(cells.count() for cells in columns)):
-            if role == "values":
-                values = (
-                    _durations(parts, columns)
-                    or _numbers(parts, columns, reading, role, notes)
-                    or _dates(parts, columns, reading.date_order)
-                )
-            else:
-                values = _numbers(parts, columns, reading, role, notes)
-            if values is not None:
-                _note_missing(name, written, columns, notes)
-                return values
-    labels = to_labels(name, written, role == "categorical", notes)
+    exact, respelt = role == "categorical", []
+    if not exact and (values := _parsed(parts, written, role, reading, notes)) is not None:
+        if role != "values":
+            respelt = respelt_numbers(written, values, role == "listed")
+        if not respelt:
+            return values
+        if role in ("groups", "visits"):
+            merged = listing(f"{other!r} as {first!r}" for other, first in respelt)
+            notes.append(f"{in_columns([name])}, read {merged}{KEEPS_LABELS}.")
+            return values
+        note_apart(name, respelt, notes)
+    labels = to_labels(name, written, exact, notes, merging=role != "listed")
     # The type tells the next reader that labels such as 1.10 are no numbers.
-    return [own.cast(pl.Categorical) if role == "categorical" else own for own in labels]
+    return [cells.cast(pl.Categorical) if exact or respelt else cells for cells in labels]
 
 
 def infer_all(
@@ -195,7 +221,11 @@ def infer_all(
 
     settle(plain_numbers(unsettled("values"), reading, notes))
     settle(plain_dates(unsettled("values"), reading))
-    settle(plain_labels(unsettled("values", "groups"), reading, notes))
+    settle(
+        plain_labels(
+            unsettled("values", "groups", "visits", "identifiers", "listed"), reading, notes
+        )
+    )
     return {
         name: settled.get(name) or infer(parts, roles[name], reading, notes)
         for name, parts in columns.items()
