@@ -2,6 +2,7 @@
 
 use crate::{Error, Result};
 
+/// From this size on, glibc maps a block by itself, so that a probe leaves nothing in the heap.
 const SMALLEST_PROBE: usize = 32 << 20;
 
 pub(crate) fn reserve<T>(vector: &mut Vec<T>, more: usize) -> Result<()> {
@@ -46,6 +47,7 @@ pub fn available_memory() -> u64 {
     let mut system = sysinfo::System::new();
     system.refresh_memory();
     let mut bytes = match system.available_memory() {
+        // The system does not say, so only the other limits bind.
         0 => 1 << 40,
         known => known,
     };

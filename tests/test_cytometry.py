@@ -6,6 +6,7 @@ from pathlib import Path
 
 import flowio
 import numpy as np
+import openpyxl
 import pytest
 from fcs_files import fcs
 
@@ -85,11 +86,70 @@ def test_scaling_agrees_with_flowio(rng):
     assert list(read(data, columns="*,Time").values()) == expected.T.tolist()
 
 
+@pytest.mark.parametrize(("kind", "bits"), [("F", 32), ("D", 64)])
+def test_floats_are_linear_whatever_their_keywords_say(kind, bits):
+    data = fcs({"A": [10, 500, 11000]}, kind=kind, bits=bits, P1E="4.07918,1", P1R=12000)
+    [table], notes = together(data)
+    assert (table, "Read 'A' as linear" in notes) == ({"A": [10, 500, 11000]}, True)
+
+
+def test_gain_divides_only_a_linear_channel():
+    keywords = {"P1E": "4,1", "P1R": 1024, "P1G": 2, "P2G": 2}
+    data = fcs({"log": [0, 512], "linear": [0, 512]}, kind="I", bits=16, **keywords)
+    assert read(data) == {"log": [1, 100], "linear": [0, 256]}
+
+
+@pytest.mark.parametrize(("stated", "order"), [("3,4,1,2", "little"), ("2,1,4,3", "big")])
+def test_words_with_their_halves_swapped(stated, order):
+    table = {"long": [0x03040102], "short": [0x0102]}
+    data = fcs(table, kind="I", bits=[32, 16], order=order, BYTEORD=stated)
+    assert read(data) == {"long": [0x01020304], "short": [0x0102]}
+
+
+def test_keywords_that_do_not_fit_the_data_are_noted():
+    [table], notes = together(fcs(TRUE, TOT=293))
+    assert (len(table["PE-A"]), "$TOT may be too low" in notes) == (293, True)
+    [table], notes = together(fcs(TRUE, P2B=16))
+    assert (table, "$P2B is 16" in notes) == (lists(TRUE), True)
+
+
+def test_a_clock_and_a_counter_are_known_by_their_types():
+    data = fcs(
+        {"T": [100, 200], "N": [1, 2], "A": [5, 3]}, P1TYPE="Time", P2TYPE="Index", TIMESTEP=0.5
+    )
+    assert (read(data), read(data, columns="T")) == ({"A": [5, 3]}, {"T": [50, 100]})
+
+
+def test_one_value_in_latin_1_leaves_the_others_whole():
+    data = fcs(SMALL, ["IFN-\u03b3", "5?l"]).replace(b"5?l", b"5\xb5l")
+    assert list(coopt.read(*saved(data)).coopt_markers.values()) == ["IFN-\u03b3", "5\xb5l"]
+
+
+def test_voltages_that_differ_are_noted_for_the_compared_detectors():
+    files = fcs(TRUE, P1V=450, P2V=600), fcs(TRUE, P1V=500, P2V="600.0"), fcs(TRUE, P2V="n/a")
+    assert together(*files)[1].endswith("differ: 'FITC-A' (450 in a.fcs, 500 in b.fcs).")
+    assert not together(*files, roles=Roles(columns="PE-A"))[1]
+    *_, notes = open_sources((coopt.read("a.fcs"), coopt.read("b.fcs")), Roles())
+    assert "(450 in sample 0, 500 in sample 1)" in notes[0]
+
+
+@pytest.mark.parametrize("kind", ["I", "F"])
+def test_many_events_at_the_top_of_the_range_are_noted(kind):
+    def said(full, **keywords):
+        values = np.r_[np.arange(2000 - full) % 1000, [1023] * full]
+        return together(fcs({"A": values}, kind=kind, **{"P1R": 1024} | keywords))[1]
+
+    assert said(100).endswith("can be seen: 'A' (5% in a.fcs).")
+    assert not said(15)
+    assert not said(100, P1R=4096)
+
+
 FORGIVEN = {
     "an end one byte too far": fcs(SMALL, ENDDATA=4096 + 24),
     "offsets in the keywords alone": fcs(SMALL)[:26] + b" " * 16 + fcs(SMALL)[42:],
     "offsets in the header alone": fcs(SMALL, BEGINDATA=None, ENDDATA=None),
     "one wrong start": fcs(SMALL, BEGINDATA=4000),
+    "padding after the events": fcs(SMALL, ENDDATA=4096 + 255) + bytes(232),
     "no count of events": fcs(SMALL, TOT=None),
     "an empty value": fcs(SMALL, ["", "CD4"]),
     "keywords in lower case": fcs(SMALL).replace(b"$DATATYPE/F", b"$datatype/f"),
@@ -107,7 +167,13 @@ REFUSED = {
     "do not agree with its 3 events": fcs(SMALL, BEGINDATA=4092, ENDDATA=4115),
     "holds histograms": fcs(SMALL, MODE="U"),
     "DATATYPE is 'A'": fcs(SMALL, DATATYPE="A"),
-    "BYTEORD is '3,4,1,2'": fcs(SMALL, BYTEORD="3,4,1,2"),
+    "BYTEORD is '1,3,2,4'": fcs(SMALL, BYTEORD="1,3,2,4"),
+    "no order for values of 64 bits": fcs(SMALL, kind="D", bits=64, BYTEORD="3,4,1,2"),
+    "P1B is 64, but a float of type F has 32": fcs(SMALL, bits=64),
+    "P1B is 64, but": fcs(SMALL, bits=64, TOT=None),
+    "10 events of 8 bytes leave 2,320": fcs(TRUE, TOT=10),
+    "300 events of 6 bytes leave 600": fcs(TRUE, kind="I", P1B=16),
+    "4 events of 5 bytes leave 4": fcs(SMALL, kind="I", P1B=8, TOT=None),
     "whole bytes": fcs(SMALL, kind="I", P1B=10),
     "PAR is missing": fcs(SMALL, PAR=None),
     "P1G is 'high'": fcs(SMALL, P1G="high"),
@@ -252,11 +318,44 @@ def test_compensation_undoes_a_full_matrix(rng):
         "# FITC-A,PE-A\r\n100,25\r\n0,100\r\n",
         ",FITC-A :: CD4,PE-A :: CD8\nPE-A :: CD8,0,1\nFITC-A :: CD4,1,0.25\n",
         '\ufeff"CD4";"CD8"\n1;0,25\n0;1',
+        "FITC-A,PE-A,\n1,0.25,\n0,1,\n,,\n",
+        "sep=,\nFITC-A,PE-A\n1,0.25\n\n0,1\n",
+        "matrix\r<\t>\rFITC-A\tPE-A\r1\t0.25\r0\t1\r",
+        '"FITC-A" "PE-A"\n"FITC-A" 1 0.25\n"PE-A" 0 1\n',
+        ";Panel 2, 2024;;\n;;;\n;Dye;FITC-A;PE-A\n;CD8;0 %;100 %\n;CD4;100 %;25,0 %\n;By hand;;\n",
+        "1,2\n1,0.25\n0,1\n",
     ],
 )
 def test_a_matrix_from_a_file_goes_before_the_stored_one(text):
     Path("matrix.csv").write_bytes(text.encode())
     assert read(spilled(0.25, SPILLOVER="2,1,2,1,0,0.9,1"), spillover="matrix.csv") == lists(TRUE)
+
+
+def test_a_matrix_in_a_workbook():
+    book = openpyxl.Workbook()
+    for row in ["Panel"], [], [None, "FITC-A", "PE-A"], ["FITC-A", 1, 0.25], ["PE-A", 0, 1]:
+        book.active.append(row)
+    book.active["C4"].number_format = "0%"
+    book.save("matrix.xlsx")
+    assert read(spilled(0.25), spillover="matrix.xlsx") == lists(TRUE)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,0.25\n0,1\n", "no line that names any of the file's detectors: 'FITC-A', 'PE-A'"),
+        ("FITC-A,APC-A\n1,0.25\n0,1\n", "names 'APC-A'"),
+        ("FITC-A,PE-A\n1,0.25\n", "1 row for 2 detectors"),
+        ("FITC-A,PE-A\n1,0.25\n,1\n", "an empty cell on line 3"),
+        ("FITC-A,PE-A\n1\n0,1\n", "1 cell for 2 detectors on line 2"),
+        ("FITC-A,PE-A\n1,0.25,0.5\n0,1\n", "rows of different lengths"),
+        ("FITC-A,PE-A\n1,low\n0,1\n", "'low', which is not a number, on line 2"),
+    ],
+)
+def test_the_fault_of_a_matrix_is_named(text, message):
+    Path("matrix.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read(spilled(0.25), spillover="matrix.csv")
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ class _Limit:
         self.reset()
 
     def reset(self) -> None:
-        self.lock, self.callers, self.limiter = threading.Lock(), 0, None
+        self.lock, self.callers = threading.Lock(), 0
+        self.limiter: Any = None
 
     def enter(self) -> None:
         with self.lock:
@@ -27,22 +28,34 @@ class _Limit:
                 from threadpoolctl import ThreadpoolController
 
                 self.controller = ThreadpoolController().select(user_api="blas")
+            # Every caller sets it, since a BLAS on OpenMP keeps a setting for each thread.
+            with self._in_control():
+                limiter = self.controller.limit(limits=1)
             if not self.callers:
-                self.limiter = self.controller.limit(limits=1)
-                self._let_go()
+                self.limiter = limiter
             self.callers += 1
 
     def leave(self) -> None:
         with self.lock:
             self.callers -= 1
             if not self.callers:
-                self.limiter.restore_original_limits()  # type: ignore[attr-defined]
-                self._let_go()
+                with self._in_control():
+                    self.limiter.restore_original_limits()
 
-    def _let_go(self) -> None:
-        """From 3.8, threadpoolctl heeds only the thread that set a limit, until a block ends."""
-        with self.controller.limit(limits=None):
-            pass
+    @contextmanager
+    def _in_control(self) -> Iterator[None]:
+        """From 3.8, threadpoolctl lets only the thread that last set OpenBLAS's limit change it."""
+
+        def release() -> None:
+            for library in self.controller.lib_controllers:
+                if hasattr(library, "clear_controlling_thread"):
+                    library.clear_controlling_thread(force=True)
+
+        release()
+        try:
+            yield
+        finally:
+            release()
 
 
 _LIMIT = _Limit()
@@ -62,8 +75,13 @@ def serial_blas() -> Iterator[None]:
 
 def each(task: Callable[[Item], Value], items: Sequence[Item], threads: int) -> list[Value]:
     """In order, on this many threads. NumPy lets go of the interpreter for large arrays."""
+
+    def serially(item: Item) -> Value:
+        with serial_blas():
+            return task(item)
+
     with serial_blas():
         if min(threads, len(items)) <= 1:
             return list(map(task, items))
         with ThreadPoolExecutor(min(threads, len(items))) as pool:
-            return list(pool.map(task, items))
+            return list(pool.map(serially, items))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ._checks import optional
 from ._files.cytometry.panels import Panel, detectors_of, match_panels, shared_markers
+from ._files.cytometry.settings import voltage_notes
 from ._files.datasets import is_dataset, open_dataset
 from ._files.errors import FileError
 from ._files.options import Files, Reading, Sheet, is_path, sample_names
@@ -21,9 +22,10 @@ from ._store.records import load as load_stored
 from ._text import listing
 from ._types import Name
 
-# The attributes of a frame from `read`: its notes, its markers by detector, and any spillover
-# matrix that was not applied.
-NOTES, MARKERS, SPILLOVER = "coopt_notes", "coopt_markers", "_coopt_spillover"
+# The attributes of a frame from `read`: its notes, its markers by detector, any spillover matrix
+# that was not applied, and its detectors' settings.
+NOTES, MARKERS = "coopt_notes", "coopt_markers"
+SPILLOVER, SETTINGS = "_coopt_spillover", "_coopt_settings"
 
 
 class Sources(NamedTuple):
@@ -72,6 +74,7 @@ def read_frame(files: Files, roles: Roles) -> Any:
     setattr(frame, NOTES, tuple(dict.fromkeys(files.notes)))
     setattr(frame, MARKERS, loaded.markers)
     setattr(frame, SPILLOVER, loaded.unapplied[0])
+    setattr(frame, SETTINGS, loaded.settings[0])
     return frame
 
 
@@ -237,6 +240,15 @@ def _with_files_read(data: tuple[Any, ...], roles: Roles) -> Sources:
             "The samples' spillover matrices differ, and that alone can make the samples differ. "
             "Read each with compensate=True, or pass their paths."
         )
+    tubes = {
+        f"sample {name!r}": table
+        for name, table in zip(names, tables, strict=True)
+        if _carried(table, SETTINGS)
+    }
+    notes += voltage_notes(
+        [(title, _carried(frame, SETTINGS)) for title, frame in tubes.items()],
+        dict.fromkeys(name for frame in tubes.values() for name in frame.columns),
+    )
     marked = any(_carried(table, MARKERS) for table in tables)
     named, files = dict(zip(names, tables, strict=True)), None
     if paths:

@@ -11,6 +11,7 @@ from .._input.samples import MOST_ROWS, MOST_SAMPLES
 from .._text import counted, listing
 from .cytometry.compensation import compensate
 from .cytometry.panels import Panel, match_panels, shared_markers
+from .cytometry.settings import Settings, ceiling_notes, voltage_notes
 from .cytometry.spillover import Spillover
 from .errors import FileError
 from .options import Files, sample_names, texts
@@ -43,6 +44,7 @@ class Loaded:
     markers: dict[str, str]
     # Each file's spillover matrix, if it has one that was not applied.
     unapplied: list[Spillover | None]
+    settings: list[Settings]
 
 
 def _series(values: Values) -> pl.Series:
@@ -100,6 +102,7 @@ def _match_detectors(sources: list[Source], notes: list[str]) -> list[Panel]:
     for source, panel in zip(sources, panels, strict=True):
         renamed = dict(zip(source.names, panel.names, strict=True))
         source.aside = {renamed[name]: what for name, what in source.aside.items()}
+        source.settings = source.settings.renamed(renamed)
         source.names, source.markers = list(panel.names), dict(panel.markers)
     return panels
 
@@ -155,8 +158,11 @@ def load(files: Files, roles: Roles, each: list[Any] | None = None) -> Loaded:
     unapplied = [
         own.spillover if own.spillover and own.spillover.detectors else None for own in sources
     ]
+    tubes = [(source.title, source.settings) for source in sources]
+    notes += voltage_notes(tubes, chosen.compared) + ceiling_notes(tubes, chosen.compared)
+    settings = [source.settings for source in sources]
     named = dict(zip(names, tables, strict=True))
-    return Loaded(named, chosen.special | apart, chosen.compared, markers, unapplied)
+    return Loaded(named, chosen.special | apart, chosen.compared, markers, unapplied, settings)
 
 
 def to_frame(table: dict[str, Values]) -> pl.DataFrame:

@@ -6,10 +6,9 @@ import polars as pl
 from ..._text import listing, printable
 from ..errors import FileError
 from ..options import Reading
-from ..reading.decoding import decode
-from ..reading.files import contents
 from ..reading.source import Source
-from .spillover import Spillover, from_table
+from .matrix_file import read_matrix
+from .spillover import Spillover, detectors_by_key
 
 
 def _apply(source: Source, spillover: Spillover) -> None:
@@ -22,15 +21,15 @@ def _apply(source: Source, spillover: Spillover) -> None:
             source.columns[place] = pl.Series(sum(terms, np.zeros(len(source.lines))))
 
 
-def _given(path: str, flows: list[Source], notes: list[str]) -> list[Spillover]:
+def _given(path: str, flows: list[Source], reading: Reading, notes: list[str]) -> list[Spillover]:
     title = printable(path)
-    matrix = from_table(decode(contents(path, title), title, None, notes).decode())
+    matrix = read_matrix(path, detectors_by_key(flows[0].names, flows[0].markers), reading, notes)
     matrices = [matrix.on(source.names, source.markers) for source in flows]
     for source, own in zip(flows, matrices, strict=True):
         if own.fault:
             raise FileError(
                 f"Cannot compensate {source.title}: the matrix in {title} {own.fault}. Give "
-                "--spillover a CSV file with a line of detectors above a square of numbers."
+                "--spillover a table with a line of detectors above a square of numbers."
             )
     return matrices
 
@@ -83,7 +82,7 @@ def compensate(sources: list[Source], reading: Reading, notes: list[str]) -> Non
             "Drop --compensate and --spillover."
         )
     if reading.spillover is not None:
-        matrices: list[Spillover] | None = _given(reading.spillover, flows, notes)
+        matrices: list[Spillover] | None = _given(reading.spillover, flows, reading, notes)
     else:
         matrices = _stored(flows, asked, notes)
     if matrices is None:

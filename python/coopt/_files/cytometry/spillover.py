@@ -1,6 +1,5 @@
-"""Spillover matrices, as FCS files and CSV files write them."""
+"""Spillover matrices, and how FCS files write them."""
 
-import csv
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -12,6 +11,15 @@ from ..values.spelling import name_key
 
 # Beyond this condition number, rounding in 32-bit data would swamp the compensated values.
 WORST_CONDITION = 1e7
+# Programs write one matrix with as few as five or six decimals.
+SAME_SHARE = 1e-5
+
+
+def detectors_by_key(names: list[str], markers: Mapping[str, str]) -> dict[str, str]:
+    """A matrix may call a file's detector by its number, its marker or its name."""
+    known = {str(place): name for place, name in enumerate(names, 1)}
+    known |= {name_key(marker): name for name, marker in markers.items()}
+    return known | {name_key(name): name for name in names}
 
 
 @dataclass(frozen=True)
@@ -33,14 +41,13 @@ class Spillover:
 
     def matches(self, other: "Spillover") -> bool:
         """Whatever the order of detectors, and the digits that they were written with."""
-        own, others = self.spills(), other.spills()
-        return all(abs(own.get(pair, 0) - others.get(pair, 0)) < 1e-5 for pair in own | others)
+        spills, others = self.spills(), other.spills()
+        gaps = (abs(spills.get(pair, 0) - others.get(pair, 0)) for pair in spills | others)
+        return all(gap < SAME_SHARE for gap in gaps)
 
     def on(self, names: list[str], markers: Mapping[str, str]) -> "Spillover":
-        """With its detectors as a file spells them. Some matrices give markers or numbers."""
-        known = {str(place): name for place, name in enumerate(names, 1)}
-        known |= {name_key(marker): name for name, marker in markers.items()}
-        known |= {name_key(name): name for name in names}
+        """With its detectors as a file spells them."""
+        known = detectors_by_key(names, markers)
         if absent := [name for name in self.detectors if name_key(name) not in known]:
             return Spillover(fault=f"names {absent[0]!r}, which is not one of the file's detectors")
         found = tuple(name if name in names else known[name_key(name)] for name in self.detectors)
@@ -49,7 +56,8 @@ class Spillover:
         return Spillover(found, self.matrix, self.fault)
 
 
-def _checked(names: list[str], cells: list[str]) -> Spillover:
+def from_cells(names: list[str], cells: list[str]) -> Spillover:
+    """The cells go by rows, as fractions or percentages."""
     if not names or len(cells) != len(names) ** 2:
         held = f"{counted(len(cells), 'number')} for {counted(len(names), 'detector')}"
         return Spillover(fault=f"has {held}")
@@ -71,27 +79,4 @@ def from_keyword(value: str) -> Spillover:
         return Spillover()
     if not size.strip().isdecimal() or len(size) > 9:
         return Spillover(fault="does not start with its size")
-    return _checked(rest[: int(size)], rest[int(size) :])
-
-
-def from_table(text: str) -> Spillover:
-    """A line of detectors above the matrix. Rows may start with their detector, in any order."""
-    lines = [line for line in text.splitlines() if line.strip()] or [""]
-    delimiter = max(",\t;", key=lines[0].count)
-    try:
-        head, *rows = csv.reader([lines[0].lstrip("# "), *lines[1:]], delimiter=delimiter)
-    except csv.Error:
-        return Spillover(fault="is not a table")
-
-    def detector(label: str) -> str:
-        # FlowJo writes "FITC-A :: CD4".
-        return label.partition("::")[0].strip()
-
-    names = list(map(detector, head[-len(rows) :] if len(head) == len(rows) + 1 else head))
-    if rows and all(len(row) == len(names) + 1 for row in rows):
-        labelled = {detector(row[0]): row[1:] for row in rows}
-        named = labelled.keys() == set(names)
-        rows = [labelled[name] for name in names] if named else [row[1:] for row in rows]
-    if len(set(map(len, rows))) > 1:
-        return Spillover(fault="has rows of different lengths")
-    return _checked(names, [cell.replace(",", ".") for row in rows for cell in row])
+    return from_cells(rest[: int(size)], rest[int(size) :])

@@ -22,6 +22,7 @@ UNREAD = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
     b"%PDF-": "a PDF document. Save the table as CSV",
 }
+ZIP_START = b"PK\x03\x04"
 FCS_VERSIONS = (b"FCS2.", b"FCS3.")
 # With the byte that follows the magic word, since PAR1 could also be the name of a column.
 PARQUET_STARTS = (b"PAR1\x15", b"PAR1\x19")
@@ -45,16 +46,20 @@ def contents(path: str, title: str) -> bytes:
     return data
 
 
+def check_readable(data: bytes, title: str) -> None:
+    for start, what in UNREAD.items():
+        if data.startswith(start):
+            raise FileError(f"{title} is {what}.")
+
+
 def read_file(files: Files, place: int) -> Source:
     path, reading, notes = files.paths[place], files.reading, files.notes
     sheet = reading.sheet[place % len(reading.sheet)] if reading.sheet else None
     dataset = reading.dataset[place % len(reading.dataset)] if reading.dataset else None
     title = "standard input" if path == "-" else printable(path)
     data, suffix = contents(path, title), Path(path).suffix.lower()
-    for start, what in UNREAD.items():
-        if data.startswith(start):
-            raise FileError(f"{title} is {what}.")
-    if data.startswith(b"PK\x03\x04") or suffix == ".xlsx":
+    check_readable(data, title)
+    if data.startswith(ZIP_START) or suffix == ".xlsx":
         source = read_workbook(data, title, sheet, reading, notes)
     elif data.startswith(PARQUET_STARTS) or suffix == ".parquet":
         source = read_parquet(data, title, notes)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..._lazy import lazy
+from ..cytometry.settings import Settings
 from ..cytometry.spillover import Spillover
 from ..errors import FileError
 from ..values.marks import evident_mark, rows_to_sample
@@ -34,9 +35,10 @@ class Source:
     written: Callable[[], list[pl.Series]] | None = None
     # The spelling of a missing value in such a column, if it has one.
     gaps: dict[str, str] = field(default_factory=dict)
-    # Of an FCS file alone: what its detectors measure, and how they spill into each other.
+    # Of an FCS file alone: what its detectors measure, how they spill, and how they were set.
     markers: dict[str, str] = field(default_factory=dict)
     spillover: Spillover | None = None
+    settings: Settings = field(default_factory=Settings)
 
     def place(self, row: int) -> str:
         return f"{self.title}, {self.unit} {self.lines[row]}"

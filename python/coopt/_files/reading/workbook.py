@@ -136,12 +136,19 @@ def _rows(values: Values, decimal: str | None) -> list[Row]:
     return [row for row in rows if "".join(row.cells).strip()]
 
 
+def workbook_rows(
+    data: bytes, title: str, sheet: str | None, decimal: str | None, notes: list[str]
+) -> tuple[str, list[Row]]:
+    """The name of the worksheet that was read, and its rows."""
+    name, values = _values(data, title, sheet, notes)
+    return name, _rows(values, decimal)
+
+
 def read_workbook(
     data: bytes, title: str, sheet: str | None, reading: Reading, notes: list[str]
 ) -> Source:
-    name, values = _values(data, title, sheet, notes)
+    name, rows = workbook_rows(data, title, sheet, reading.decimal, notes)
     title = title if sheet is None else f"{title} [{name}]"
-    rows = _rows(values, reading.decimal)
     header = find_header(rows, title, "row", reading.header_row, notes)
     if UNSAVED in header.names:
         raise FileError(
