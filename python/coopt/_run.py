@@ -22,6 +22,7 @@ class Run(NamedTuple):
 
 
 INLINE = Run(0)
+# A call that ends sooner shows no bar, which would only flicker.
 QUIET_SECONDS = 2.0
 
 
@@ -33,9 +34,9 @@ def _cores() -> int:
 
 def _default_threads() -> int:
     # joblib limits its workers with the second.
-    own, shared = (os.environ.get(name, "") for name in ("RAYON_NUM_THREADS", "OMP_NUM_THREADS"))
-    if own.isdecimal() and int(own) > 0:
-        return int(own)
+    asked, shared = (os.environ.get(name, "") for name in ("RAYON_NUM_THREADS", "OMP_NUM_THREADS"))
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
     cores = min(_cores(), len(os.sched_getaffinity(0))) if sys.platform == "linux" else _cores()
     return min(cores, int(shared)) if shared.isdecimal() and int(shared) > 0 else cores
 

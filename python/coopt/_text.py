@@ -12,6 +12,7 @@ import numpy as np
 
 DURATION_UNITS: dict[Any, str] = {"D": "days", "h": "hours", "m": "minutes", "s": "seconds"}
 
+# Names of samples that say nothing without their column.
 BARE = re.compile(r"yes|no|true|false|none|.?|[\d\W]+", re.IGNORECASE)
 
 

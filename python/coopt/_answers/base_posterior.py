@@ -127,18 +127,23 @@ class BasePosterior:
     @property
     def _region_summaries(self) -> list[RegionSummary]:
         regions = self._explanation.regions
-        return [replace(own, probability=own.probability * (1 - self._whole)) for own in regions]
+        return [
+            replace(region, probability=region.probability * (1 - self._whole))
+            for region in regions
+        ]
 
     def _regions(self, summaries: Iterable[RegionSummary]) -> Regions:
         layout, labels = self._study.layout, self._fitted.labels
-        return Regions((Region(own, layout, labels) for own in summaries), self._fitted.samples)
+        return Regions(
+            (Region(summary, layout, labels) for summary in summaries), self._fitted.samples
+        )
 
     @property
     def _importance(self) -> dict[Name, float]:
         layout = self._study.layout
         shares = {name: 0.0 for name in layout.given if name not in layout.excluded}
         shares |= {
-            layout.axes[place].name: own for place, own in self._explanation.importance.items()
+            layout.axes[place].name: share for place, share in self._explanation.importance.items()
         }
         return dict(sorted(shares.items(), key=lambda item: -round(item[1], 9)))
 
@@ -178,6 +183,7 @@ class BasePosterior:
         self._require_densities("density_band")
         tail = (1 - real_number("level", level, 0, 1)) / 2
         binned, base = binned_points(self._fitted, points)
+        # All draws are held for their quantiles, and this many take 1.6 GB.
         if whole_number("n_draws", n_draws, 1) * len(base) > 2e8:
             raise MemoryError("n_draws times the number of points is over 200 million. Lower one.")
         forests = draw_forests(self._fitted, "distributions", n_draws, rng, "n_draws")

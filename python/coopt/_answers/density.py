@@ -16,6 +16,8 @@ from .._types import Array, Floats, Seed
 from .base_posterior import BasePosterior
 from .distribution import Distribution, draw_distributions
 
+# The fewest and most rows that stand for the base. Between them it gets 20 for each of the data's,
+# so that its noise adds a twentieth to the variance of a share.
 BASE_ROWS = (10_000, 100_000)
 
 

@@ -60,6 +60,7 @@ def read_node(fitted: Fitted, path: Sequence[tuple[Any, int]]) -> Node:
     run = fitted.runner().plain(fitted.model.exact)
     node = fitted.core.node(steps, run)
     stops = node["stop"]
+    # (recursions, columns): the base's, and then the coupling's.
     chosen = np.zeros((len(stops), len(columns)))
     for recursion, selection in enumerate(node["selection"]):
         for column, probability in selection.items():

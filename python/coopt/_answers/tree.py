@@ -12,6 +12,7 @@ from .._trees.forest import Forest
 from .._trees.model import Fitted
 from .._types import Array, Floats, Mask, Name
 
+# About one tall screen.
 MOST_LINES = 60
 
 

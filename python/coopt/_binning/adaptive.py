@@ -18,6 +18,7 @@ from .text import names_rows, read_measures, repeated_levels
 
 # Each scheme, its prior probability, and the most nodes that it gets when no depth is given.
 # Every permutation visits them all, so the grids that only move a first cut stay shallow.
+# The values were chosen by simulation; see "The adaptive prior" in docs/model.md.
 SCHEMES = (
     (Cuts((0.5,), 0.5), 0.2, 20_000),
     (Cuts((0.2,), 0.2), 0.15, 20_000),
@@ -28,10 +29,13 @@ SCHEMES = (
     (Cuts((0.75,), 0.3, folded=True), 0.1, 3000),
     (Cuts((0.88,), 0.3, folded=True), 0.1, 3000),
 )
-# Beyond this many columns, only the first four grids are built.
+# Each grid costs as much as the table is wide, so beyond this many columns only the first ones are
+# built: those with the large budgets.
 MANY_COLUMNS = 200
+GRIDS_OF_MANY_COLUMNS = 4
 # A column with this few values or levels is split into all of them at once. Many levels are
-# split so in the first grid, and in the others are ordered by how common they are.
+# split so in the first grid, and in the others are ordered by how common they are. One split
+# spends one level of depth where cuts would spend several, but it pays for every child.
 FEW_VALUES = 3
 FEW_LEVELS = 8
 MOST_LEVELS_AT_ONCE = 4096
@@ -91,13 +95,13 @@ def adaptive_binning(
         }
     )
     levels = _levels(len(axes), max_depth)
-    schemes = SCHEMES[: 4 if len(axes) > MANY_COLUMNS else None]
+    schemes = SCHEMES[:GRIDS_OF_MANY_COLUMNS] if len(axes) > MANY_COLUMNS else SCHEMES
     grids: list[Proposal] = []
     splits = list(map(_split_at_once, axes))
     for scheme, weight, budget in schemes:
         recipes: list[Recipe] = []
-        for (axis, counts, places), at_once in zip(used, splits, strict=True):
-            few = at_once[bool(grids)]
+        for (axis, counts, places), (in_first, in_others) in zip(used, splits, strict=True):
+            few = in_others if grids else in_first
             recipes.append(Pooled(scheme, few, counts, places, axis.has_missing, levels))
         grids.append(Proposal(tuple(recipes), weight / sum(s[1] for s in schemes), budget))
     return Binning.of(samples, axes, bins, grids)
@@ -120,7 +124,7 @@ def _split_at_once(axis: Axis) -> tuple[int, int]:
 def _axis(
     name: Name, column: Column, space: ColumnSpace | None, ranker: Ranker
 ) -> tuple[Axis, Floats, Floats]:
-    """A column's axis, and for each bin its pooled rows and its place on a line."""
+    """A column's axis, and the pooled rows and the place on a line of each bin: (size,) each."""
     has_missing = column.has_missing()
     if not len(column) or (has_missing and column.missing().all()):
         return LevelAxis(name, 0, True, (), False), np.zeros(0), np.zeros(0)

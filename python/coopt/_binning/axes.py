@@ -58,7 +58,7 @@ class Axis(ABC):
 
     @abstractmethod
     def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
-        """Each row's bin, and which rows are outside the space, if any. Those get bin 0."""
+        """Each row's bin, (rows,), and which are outside the space, if any. Those get bin 0."""
 
     @abstractmethod
     def describe_values(self, runs: Runs, most: int | None) -> str: ...
@@ -96,7 +96,7 @@ class Axis(ABC):
         raise NotImplementedError
 
     def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Array:
-        """One value from the base measure within each run."""
+        """One value from the base measure within each run of bins. All three are (draws,)."""
         raise NotImplementedError
 
     def _wrong_type(self, column: Column, wanted: str) -> TypeError:
@@ -159,7 +159,7 @@ class LevelAxis(Axis):
 
     levels: tuple[Any, ...]
     ordered: bool
-    # The base measure of each level. Only the paper's prior has one.
+    # The base measure of each level, (size,). Only the paper's prior has one.
     masses: Floats | None = None
     # Whether the last bin holds every value that is not among the other levels.
     has_rest: bool = False
@@ -199,9 +199,11 @@ class LevelAxis(Axis):
     def _text(self, place: int, bound: bool = False) -> str:
         """Bare, 1.0 would also mean the level 1."""
         level = self.levels[place]
-        own = sense(level) if isinstance(level, str) else None
+        meant = sense(level) if isinstance(level, str) else None
         return (
-            quoted(level) if own is not None and self._senses[own] > 1 else value_text(level, bound)
+            quoted(level)
+            if meant is not None and self._senses[meant] > 1
+            else value_text(level, bound)
         )
 
     def _as_range(self, runs: Runs) -> bool:
@@ -263,7 +265,7 @@ class LevelAxis(Axis):
 
 
 def draw_bins(masses: Floats, start: Array, stop: Array, rng: np.random.Generator) -> Array:
-    """One bin within each run, in proportion to `masses`."""
+    """One bin within each run, (draws,), in proportion to `masses`, (bins,)."""
     below = np.concatenate([[0.0], np.cumsum(masses)])
     places = np.searchsorted(below, rng.uniform(below[start], below[stop]), side="right") - 1
     return np.clip(places, start, stop - 1)

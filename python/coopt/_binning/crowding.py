@@ -6,8 +6,10 @@ from .._text import number
 from .._types import Floats
 from .halved import HalvedAxis, from_offsets
 
+# Of fewer rows, too few are left to call a crowd once the ends are set aside.
 FEWEST_ROWS = 10
 # The most of the range that the crowd takes up, if it is not the depth alone that is at fault.
+# Ordinary data fill far more of their own range.
 NARROW = 1 / 16
 
 
@@ -15,6 +17,7 @@ def crowding_notes(axis: HalvedAxis, ordered: Floats, depth: int) -> list[str]:
     """`ordered` holds some of the column's values, sorted."""
     if len(ordered) < FEWEST_ROWS or type(axis) is not HalvedAxis:
         return []
+    # The crowd is the middle 90%.
     aside = max(len(ordered) // 20, 1)
     low, high = float(ordered[aside]), float(ordered[-1 - aside])
     share = (high / 2 - low / 2) / (axis.span[1] / 2 - axis.span[0] / 2)

@@ -74,7 +74,7 @@ class HalvedAxis(RangeAxis):
         return bins, ~((values >= self.span[0]) & (values <= self.span[1]))
 
     def positions(self, places: Array) -> Floats:
-        """Points of the range, given in bins from its start."""
+        """Points of the range, given in bins from its start, in an array of any shape."""
         share = places / self.size
         return self.span[0] * (1 - share) + self.span[1] * share
 
@@ -99,6 +99,7 @@ class HalvedAxis(RangeAxis):
         """The cut as the rows meet it, which `edge` has only to within rounding errors."""
         edge = self.edge(place)
         if self.origin is None:
+            # Two roundings of a double, as `positions` makes. 17 digits spell any double.
             error = 4e-16 * np.abs(self.positions(np.array([1, self.size - 1]))).max()
             for decimal in 0.0, *(float(f"{edge:.{digits}g}") for digits in range(1, 18)):
                 if abs(decimal - edge) <= error and self._goes_up(decimal, place):

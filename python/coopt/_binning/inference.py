@@ -22,6 +22,8 @@ from .spaces import (
 )
 from .stated_axis import LISTED_LEVELS, is_discrete
 
+# Ratings and small counts have this few values, and halving their range would only part empty
+# cells.
 MOST_ORDINAL_VALUES = 16
 
 
@@ -33,7 +35,8 @@ def column_bases(base: Any, names: list[Name]) -> dict[Name, Any]:
     )
     if len(names) == 1 and (hasattr(base, "cdf") or by_level):
         base = [base]
-    return {name: own for name, own in by_column(base, names, "base").items() if own is not None}
+    stated = by_column(base, names, "base")
+    return {name: marginal for name, marginal in stated.items() if marginal is not None}
 
 
 def joint_spaces(
@@ -42,7 +45,7 @@ def joint_spaces(
     marginals = known_marginals(joint)
     if marginals is not None:
         spaces = {
-            name: Cdf(own) for name, own in by_column(marginals, names, "base").items()
+            name: Cdf(marginal) for name, marginal in by_column(marginals, names, "base").items()
         } | spaces
     if not all(isinstance(spaces.get(name), Interval | Cdf) for name in names):
         raise ValueError("A joint base needs a space with an Interval or a Cdf for every column.")
@@ -60,6 +63,7 @@ def implied_space(base: Any, column: Column) -> ColumnSpace | None:
     if not is_discrete(base):
         return Cdf(base) if hasattr(base, "cdf") else Quantiles()
     seen = column.values if column.kind == "number" else np.zeros(0)
+    # What lies beyond these quantiles is lost in the rounding of a sum to 1.
     ends = np.concatenate([base.ppf([1e-15, 1 - 1e-15]), seen])
     if not ends.max() - ends.min() < 2**LISTED_LEVELS:
         raise ValueError("A discrete base must span fewer than 65,536 values, with the data's.")
@@ -76,6 +80,7 @@ def inferred_space(column: Column, as_given: Column, name: Name, samples: Sample
             f"{column_label(name)} has infinite values, so it has no range to halve. Drop them, "
             "or use the adaptive prior, which ranks them."
         )
+    # The first rows settle most columns, with no sort.
     if len(set(column.values[: 4 * MOST_ORDINAL_VALUES].tolist())) <= MOST_ORDINAL_VALUES:
         values = column.as_category().levels
         rows = len(column) if samples.weights is None else samples.weights.sum()

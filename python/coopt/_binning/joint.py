@@ -13,7 +13,10 @@ from .halved import HalvedAxis
 from .marginal import Marginal
 
 # New rows are placed by halving their box this often in each column, and are flat within that.
+# A smooth density hardly changes over a 4,096th of a box.
 HALVINGS = 12
+# Tries of the base's own sampler, which fill 95% of the boxes that hold 1% of it.
+MOST_TRIES = 300
 
 
 def is_joint(base: Any) -> bool:
@@ -52,7 +55,7 @@ class JointBase:
         return np.column_stack([axis.positions(places[:, j]) for j, axis in enumerate(self.axes)])
 
     def masses(self, start: Array, stop: Array) -> Floats:
-        """The mass of boxes, given in bins by box and axis."""
+        """The probability of each box, (boxes,), from its ends in bins, (boxes, axes) each."""
         lower, upper = self._corners(start), self._corners(stop)
         if hasattr(self.distribution, "mass"):
             masses = np.ravel(self.distribution.mass(lower, upper))
@@ -94,6 +97,7 @@ class JointBase:
         return np.asarray(logs - np.log(self.within))
 
     def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Floats:
+        """One row within each box. The ends, in bins, and the rows are all (draws, axes)."""
         start, stop = start.astype(np.float64), stop.astype(np.float64)
         whole = np.array([axis.size for axis in self.axes])
         rows = np.empty(start.shape)
@@ -101,7 +105,8 @@ class JointBase:
         if hasattr(self.distribution, "rvs"):
             pending = self._reject(rows, self._corners(start), self._corners(stop), rng)
         start, stop = start[pending], stop[pending]
-        for step in range(HALVINGS * len(whole) * bool(len(pending))):
+        steps = HALVINGS * len(whole) if len(pending) else 0
+        for step in range(steps):
             j = step % len(whole)
             middle, lower_stop, upper_start = (start + stop)[:, j] / 2, stop.copy(), start.copy()
             lower_stop[:, j] = upper_start[:, j] = middle
@@ -116,7 +121,7 @@ class JointBase:
     ) -> Array:
         """Fills the rows whose boxes the base's own sampler hits soon, and returns the others."""
         pending = np.arange(len(rows))
-        for _ in range(300):
+        for _ in range(MOST_TRIES):
             if not len(pending):
                 break
             tried = np.reshape(

@@ -16,9 +16,11 @@ from .._types import Array, Floats, Mask, Name
 from .ranked import Ranks
 from .twins import close
 
+# With half of all rows off the lattice, this many fall on it by a chance of one in a billion.
 FEWEST_ROWS = 30
 # With fewer values than this, a sample is discrete, which is a difference and no rounding.
 FEWEST_VALUES = 6
+# Of each sample, in the first look: enough to meet a row off the lattice, and quick to sort.
 ROWS_SEEN = 128
 
 
@@ -29,6 +31,7 @@ class Lattice(NamedTuple):
     def cells(self, values: Floats) -> Floats:
         """A value halfway goes up, as on any cut."""
         with np.errstate(over="ignore"):
+            # The 1e-5 lifts a half that the division left just short.
             return np.asarray(np.floor(values / self.step + 0.5 + 1e-5))
 
     def borders(self, ranks: Ranks) -> Floats:
@@ -76,12 +79,12 @@ class Lattices:
 
     @lazy
     def _rows(self) -> Array:
-        """As many rows of each sample that has enough to be called rounded."""
+        """Rows of each sample that has enough to be called rounded: (such samples, ROWS_SEEN)."""
         stride = len(self.labels) // (20 * ROWS_SEEN * self.samples) + 1
-        thinned = self.labels[::stride]
-        ends = np.cumsum(np.bincount(thinned, minlength=self.samples))[:-1]
+        spaced = self.labels[::stride]
+        ends = np.cumsum(np.bincount(spaced, minlength=self.samples))[:-1]
         found = []
-        for sample, rows in enumerate(np.split(np.argsort(thinned, kind="stable") * stride, ends)):
+        for sample, rows in enumerate(np.split(np.argsort(spaced, kind="stable") * stride, ends)):
             if len(rows) < FEWEST_ROWS and stride > 1:
                 rows = np.flatnonzero(self.labels == sample)
             if len(rows) >= FEWEST_ROWS:
@@ -106,6 +109,7 @@ class Lattices:
         with np.errstate(all="ignore"):
             steps = _steps(tied)
             free = (seen == 0) | ~np.isfinite(seen)
+            # (steps, samples)
             on = (_on(seen, steps[:, None, None]) | free).all(axis=2)
             for step in steps[on.any(axis=1) & ~on.all(axis=1)].tolist():
                 if found := _checked(step, values[: len(self.labels)], self.labels, self.samples):

@@ -22,13 +22,16 @@ from .recipes import Recipe
 # For some axes, by their position, the bins that a region holds.
 Box: TypeAlias = dict[int, Runs]
 
+# Fewer rows than this are binned in about the time that it takes to hand them to other threads.
 BRIEF_ROWS = 100_000
 
 
 @record("rows")
 @dataclass(frozen=True)
 class Binned:
+    # (rows,) for each axis.
     bins: list[Array]
+    # (rows,) each: the position of the row's sample, and how often the row was seen.
     labels: Array
     weights: Array | None
 
@@ -85,7 +88,7 @@ class Layout:
         return unlabelled(bins, rows), inside
 
     def log_base(self, columns: list[Column], binned: Binned) -> Floats:
-        """The log density of the base measure, which means nothing outside the space."""
+        """The base's log density at each row, (rows,), which means nothing outside the space."""
         if self.joint is not None:
             return self.joint.log_density(columns)
         total = np.zeros(len(binned))
@@ -94,7 +97,7 @@ class Layout:
         return total
 
     def draw(self, start: Array, stop: Array, rng: np.random.Generator) -> Array:
-        """One row from the base measure within each box, given by row and axis."""
+        """One row from the base within each box. Its ends and the rows are (draws, axes)."""
         if self.joint is not None:
             return self.joint.draw(start, stop, rng)
         columns = [axis.draw(start[:, j], stop[:, j], rng) for j, axis in enumerate(self.axes)]
@@ -117,11 +120,11 @@ def _as_ruled(axis: Axis, samples: Samples) -> Axis:
     if not isinstance(axis, LevelAxis) or not axis.ordered:
         return axis
     if on_one_line(axis.levels):
-        own = all(low < high for low, high in pairwise(axis.levels))
+        is_natural = all(low < high for low, high in pairwise(axis.levels))
     else:
         column = samples.column(axis.name)
-        own = column.ordered and column.levels == axis.levels
-    return axis if own else replace(axis, imposed=True)
+        is_natural = column.ordered and column.levels == axis.levels
+    return axis if is_natural else replace(axis, imposed=True)
 
 
 class Proposal(NamedTuple):

@@ -63,7 +63,8 @@ class Marginal:
         for method in ("ppf", "icdf"):
             if hasattr(self.distribution, method):
                 return self._call(method, shares)
-        # Bisection on the inverse hyperbolic sine covers all floats in few steps.
+        # Bisection on the inverse hyperbolic sine covers nearly all floats in few steps: sinh(700)
+        # is 5e303, and 64 halvings leave a relative width under 1e-16.
         low, high = np.full(shares.shape, -700.0), np.full(shares.shape, 700.0)
         for _ in range(64):
             middle = (low + high) / 2

@@ -14,6 +14,7 @@ from . import twins
 from .lattices import Lattices
 from .ranked import RankAxis, Ranks, rank
 
+# Even steps through a column's rows. The grids of a narrow table halve a column 10 times.
 RESOLUTION = 1024
 
 

@@ -85,7 +85,7 @@ def paper_binning(
 def no_rows(space: Space, base: Any) -> Samples:
     """Empty samples, with the columns that `space` and `base` state between them."""
     marginals = known_marginals(base) if is_joint(base) else base
-    stated = next((own for own in (space, marginals) if own is not None), [])
+    stated = next((given for given in (space, marginals) if given is not None), [])
     listed = range(len(stated) if isinstance(stated, list | tuple) else 1)
     names = list(stated if isinstance(stated, Mapping) else listed)
     if not names:

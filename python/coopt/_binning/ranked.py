@@ -18,8 +18,10 @@ from .._text import number
 from .._types import Array, Floats, Mask, Runs
 from .axes import RangeAxis, draw_bins, empty_bins, in_runs
 
+# In the tails each bin ends 16% nearer to the end, so a cut can fall close to any small group.
 TAIL_STEPS_PER_HALVING = 4
-# A bin may hide a gap if it is this many times as wide as a neighbour.
+# A bin may hide a gap if it is this many times as wide as a neighbour, which the bins of a smooth
+# density seldom are outside its far tails.
 GAP = 8
 
 
@@ -28,6 +30,7 @@ GAP = 8
 class Ranks:
     """A column's values in bins of neighbours: the ends of each bin, and its weighted rows."""
 
+    # (bins,) each.
     lowest: Array
     highest: Array
     counts: Floats
@@ -59,6 +62,7 @@ class Ranks:
 def _ladder(rows: int, resolution: int) -> Array:
     """Ranks at even steps, and at ever shorter ones toward both ends."""
     steps = np.arange(TAIL_STEPS_PER_HALVING * rows.bit_length()) / TAIL_STEPS_PER_HALVING
+    # The shorter steps begin 16 even steps from each end.
     tail = (16 * rows / resolution * 0.5**steps).astype(np.int64)
     even = np.arange(resolution) * rows // resolution
     return np.unique(np.clip(np.concatenate([even, tail, rows - 1 - tail]), 0, rows - 1))
@@ -104,7 +108,7 @@ def rank(values: Array, weights: Array | None, resolution: int) -> Ranks:
 @dataclass(frozen=True)
 class RankAxis(RangeAxis):
     ranks: Ranks
-    # The lower end of each bin but the first.
+    # The lower end of each bin but the first, (size - 1,).
     edges: Array
 
     def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
@@ -178,6 +182,7 @@ class RankAxis(RangeAxis):
 class QuantileAxis(RankAxis):
     """A rank axis on the pooled range, with a base measure that is flat within each bin."""
 
+    # The base measure of each bin, (size,).
     masses: Floats
 
     def _ends(self) -> Floats:

@@ -22,6 +22,7 @@ class Halves:
 class Unordered:
     """Bins that are split once, into all of them."""
 
+    # The base measure of each bin, (bins,), up to a factor.
     masses: Floats
 
     kind = "unordered"
@@ -32,6 +33,7 @@ class Unordered:
 class Ordered:
     """Bins that are cut in the middle."""
 
+    # The base measure of each bin, (bins,), up to a factor.
     masses: Floats
     levels: int
 
@@ -57,6 +59,7 @@ class Pooled:
     cuts: Cuts
     # A column with at most this many values is split into all of them at once.
     few: int
+    # (bins,) each, without the bin of missing values.
     counts: Floats
     places: Floats
     has_missing: bool

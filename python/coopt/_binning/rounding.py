@@ -15,7 +15,9 @@ from .layout import Layout
 from .ranked import rank
 from .twins import least_gap
 
+# Rounding that matters shows as ties among this many rows, and every fit pays for the look.
 ROWS_SEEN_PER_SAMPLE = 300
+# Only a column with ties gets this closer look, for rounding that differs between samples.
 ROWS_RANKED = 10_000
 
 

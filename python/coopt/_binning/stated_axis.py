@@ -23,7 +23,7 @@ from .spaces import (
     Ordinal,
 )
 
-# Rules that list their cells stop at this depth.
+# Rules that list their cells stop at this depth, where a column has 65,536 of them.
 LISTED_LEVELS = 16
 
 

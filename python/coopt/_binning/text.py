@@ -13,10 +13,13 @@ from .._text import column_label, listing
 from .._types import Array, Name
 from .axes import LevelAxis
 
-# Up to this many numbers held as text are codes, and are split into all of them at once.
+# Up to this many numbers held as text are codes, and are split into all of them at once,
+# as that many levels are by every grid.
 FEW_CODES = 8
-# Among names of rows, a value on fewer rows than this could show no difference.
+# Among names of rows, a value on fewer rows than this could show no difference: 5 rows that
+# all fall in a given one of two equal samples are the fewest with a chance under 5%.
 REPEATED = 5
+# Enough to tell what most levels look like, where each costs a regular expression.
 LEVELS_SEEN = 200
 # The name of the level that holds all others, in figures.
 REST = "(others)"

@@ -14,15 +14,17 @@ NOTE = "Values that differ only in their last bits count as ties in"
 # Two steps of a float of 32 bits.
 LAST_BITS_OF_32 = 2.0**-22
 # Such floats are also close by chance, so twins must be this much farther from other values,
-# and hold this many rows.
+# and hold this many rows. Chance seldom gives both.
 ISOLATION = 100
 REPEATS = 5
+# Twins that are common enough to sway a fit show among this many rows, which sort quickly.
 ROWS_SEEN = 1000
 
 
 class Twins(NamedTuple):
     """Groups of values, in order: the ends of each, and its member with the fewest digits."""
 
+    # (groups,) each.
     lowest: Floats
     highest: Floats
     plainest: Floats
@@ -85,7 +87,7 @@ def _groups(values: Floats, counts: Array) -> list[tuple[int, int]]:
     starts, stops = _chains(_links(below, above, LAST_BITS_OF_32))
     padded = np.concatenate([[-np.inf], values, [np.inf]])
     apart = np.minimum(values[starts] - padded[starts], padded[stops + 2] - values[stops])
-    rows, narrows = (np.concatenate([[0], np.cumsum(own)]) for own in (counts, narrow))
+    rows, narrows = (np.concatenate([[0], np.cumsum(tally)]) for tally in (counts, narrow))
     held = rows[stops + 1] - rows[starts]
     sound = _links(values[starts], values[stops], 2 * LAST_BITS_OF_32)
     sound &= apart > ISOLATION * (values[stops] - values[starts])

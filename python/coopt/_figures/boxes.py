@@ -22,7 +22,13 @@ if TYPE_CHECKING:
 
 # Pale enough for points of the same hue to show on it.
 STRENGTH = 0.3
+# The width of a ring around one small digit.
 BADGE_POINTS = 17
+
+
+def key_inches(scene: Scene, key: bool) -> float:
+    """The height of the key, with two small lines for each region."""
+    return 0.33 * len(scene.regions) if key else 0.0
 
 
 def draw_boxes(
@@ -92,8 +98,9 @@ def draw_boxes(
 
 
 def _share(scene: Scene, region: RegionSummary, look: Look) -> str:
-    own = list(look.samples)
-    return percent(float(np.average(region.shares[own], weights=np.array(scene.sizes)[own])))
+    samples = list(look.samples)
+    sizes = np.array(scene.sizes)[samples]
+    return percent(float(np.average(region.shares[samples], weights=sizes)))
 
 
 def _free_place(ax: Axes, box: Bbox, taken: list[Bbox], characters: int) -> Bbox:

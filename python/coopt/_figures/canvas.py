@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Keeps matplotlib from reading users' names as mathematics or TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+# In points: the font of ticks, keys and captions, a step below the title's 10.
 SMALL = 8.5
 # The mean width of a character, in font sizes.
 CHARACTER = 0.58

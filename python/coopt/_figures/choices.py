@@ -16,6 +16,7 @@ from .colours import Look, looks
 
 # What tells apart the readings of one detector: FSC-A, FSC-H, FL1 Lin, FL1 LogH.
 READING = re.compile(r"(?:[-_. ](?:[AHW]|Area|Height|Width|(?i:int|peak|tof|(?:lin|log)[ahw]?)))+$")
+# Every pair of this many leading columns is scored, on this many rows: 28 small tables.
 CANDIDATES = 8
 ROWS_SEEN = 20_000
 
@@ -44,10 +45,14 @@ def _coarse(bins: Array, most: int) -> Array:
 
 
 def _separation(scene: Scene, pair: tuple[int, int]) -> float:
-    """What a row's place on two columns tells of its sample, in nats, less what chance would."""
+    """What a row's place on two columns tells of its sample, in nats, less what chance would.
+
+    This is the mutual information, less its bias: half the chi-squared freedom over the rows.
+    """
     rows = scene.rows
     seen = slice(None, None, len(rows) // ROWS_SEEN + 1)
     labels = rows.labels[seen]
+    # About 10 rows for each cell.
     most = int(np.clip(np.sqrt(len(labels) / 10), 2, 12))
     x, y = (_coarse(rows.bins[column][seen], most) for column in pair)
     counts = np.zeros((most * most, len(scene.sizes)))

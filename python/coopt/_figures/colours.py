@@ -34,10 +34,10 @@ def looks(labels: Sequence[str], notable: Iterable[int] = ()) -> list[Look]:
     """With more samples than colours, the notable ones get theirs and the rest are grey."""
     everyone = range(len(labels))
     crowded = len(labels) > len(PALETTE)
-    own = sorted(list(dict.fromkeys(notable))[: len(PALETTE) - 1]) if crowded else everyone
-    chosen = [Look(labels[g], (g,), PALETTE[n], MARKERS[n]) for n, g in enumerate(own)]
-    if rest := tuple(g for g in everyone if g not in own):
-        chosen.append(Look(f"{len(rest)} {'other ' if own else ''}samples", rest, GREY, "o"))
+    coloured = sorted(list(dict.fromkeys(notable))[: len(PALETTE) - 1]) if crowded else everyone
+    chosen = [Look(labels[g], (g,), PALETTE[n], MARKERS[n]) for n, g in enumerate(coloured)]
+    if rest := tuple(g for g in everyone if g not in coloured):
+        chosen.append(Look(f"{len(rest)} {'other ' if coloured else ''}samples", rest, GREY, "o"))
     return chosen
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 # The ratio's axis stops at this power of 2, since an empty cell's band reaches down to nothing.
 MOST_DOUBLINGS = 6
+# A step of a curve is then a few pixels wide. A joint base gets fewer, since each is simulated.
 CELLS = 256
 JOINT_CELLS = 32
 
@@ -31,11 +32,12 @@ Marginals = Callable[[int, Array], Marginal]
 
 
 class _Cells(NamedTuple):
-    # By cell: its ends on the plot, its width in the data's units, and its mass under the base.
+    # The ends on the plot, (cells + 1,).
     edges: Floats
+    # (cells,) each: the width in the data's units, and the probability under the base.
     widths: Floats
     base: Floats
-    # By draw, sample and cell.
+    # (draws, samples, cells)
     masses: Floats
 
 

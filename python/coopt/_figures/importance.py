@@ -12,6 +12,7 @@ from .colours import GREY
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# As many as can be read at a glance. The rest share one bar.
 MOST_BARS = 10
 # Not a colour of any sample.
 SLATE = "#55606B"
@@ -19,7 +20,9 @@ SLATE = "#55606B"
 
 def draw_importance(scene: Scene, ax: Axes | None, most: int = MOST_BARS) -> Axes:
     ranked = list(scene.importance.items())
-    most += len(ranked) == most + 1
+    if len(ranked) == most + 1:
+        # A bar for "1 more" may as well have its name.
+        most += 1
     known = {axis.name: axis.label for axis in scene.layout.axes}
     labels = shortened((known.get(name) or column_label(name) for name, _ in ranked[:most]), 26)
     shares = [share for _, share in ranked[:most]]

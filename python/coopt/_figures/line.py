@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 # As shares of the range: the margin beside it, a strip for values that are off the scale, and the
 # least extent of a region.
 MARGIN, STRIP, THINNEST = 0.04, 0.1, 0.03
+# Quantiles that stand for the rows. The 0.2% that a scale may leave off are then 40 of them.
 PROBES = 20_001
+# So that the hours of a day each get a slot.
 MOST_SLOTS = 24
 DURATIONS = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0, "ms": 1e-3}
 
@@ -103,12 +105,14 @@ class LineRuler(Ruler):
         if len(over):
             self.strips[self.inner[1]] = "higher" if over[0] < np.inf else "inf"
         self._ends = (
-            self.inner[0] - self._strip * bool(len(under)),
-            self.inner[1] + self._strip * bool(len(over)),
+            self.inner[0] - self._strip if len(under) else self.inner[0],
+            self.inner[1] + self._strip if len(over) else self.inner[1],
         )
+        first, last = self._ends
         if axis.has_missing:
-            self.strips[self._ends[1]] = "missing"
-        ends = self.scale.inverse([self._ends[0], self._ends[1] + self._strip * axis.has_missing])
+            self.strips[last] = "missing"
+            last += self._strip
+        ends = self.scale.inverse([first, last])
         self.limits = (float(ends[0]), float(ends[1]))
 
     def _pick_units(self) -> None:

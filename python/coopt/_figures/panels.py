@@ -9,7 +9,7 @@ import numpy as np
 from .._show.summary import Scene
 from .._text import counted, shortened
 from .._types import Floats
-from .boxes import draw_boxes
+from .boxes import draw_boxes, key_inches
 from .canvas import LITERAL, SMALL, canvas, caption, points
 from .colours import Look
 from .rows import histogram, row_looks
@@ -30,7 +30,7 @@ def _shape(panels: int) -> tuple[int, int]:
 def panels_size(scene: Scene, key: bool) -> tuple[float, float]:
     """In inches, with room for the key."""
     down, across = _shape(len(row_looks(scene)))
-    return max(1.8 + 3.2 * across, 6.5), 1.6 + 3.2 * down + 0.33 * len(scene.regions) * key
+    return max(1.8 + 3.2 * across, 6.5), 1.6 + 3.2 * down + key_inches(scene, key)
 
 
 def _panels(ax: Axes, count: int) -> list[Axes]:
@@ -46,15 +46,15 @@ def _panels(ax: Axes, count: int) -> list[Axes]:
 def _shares(
     scene: Scene, looks: list[Look], columns: list[int], rulers: list[Ruler]
 ) -> tuple[list[Floats], list[Floats]]:
-    """The edges of a grid, and each look's share in its cells."""
+    """The edges of a grid, and each look's share in its cells: (cells up, cells across)."""
     rows, rng = scene.rows, np.random.default_rng(0)
     wanted = int(np.clip(np.sqrt(np.median(scene.sizes)), 16, 96))
     edges = [ruler.grid(wanted) for ruler in rulers]
     x, y = (r.place(rows.bins[j], rng) for j, r in zip(columns, rulers, strict=True))
     shares = []
     for look in looks:
-        own = np.isin(rows.labels, look.samples)
-        counts = np.histogram2d(x[own], y[own], edges, weights=scene.weights[own])[0]
+        chosen = np.isin(rows.labels, look.samples)
+        counts = np.histogram2d(x[chosen], y[chosen], edges, weights=scene.weights[chosen])[0]
         shares.append(counts.T / counts.sum())
     return edges, shares
 
@@ -66,11 +66,11 @@ def _draw_densities(
     from matplotlib.colors import LinearSegmentedColormap, LogNorm
     from matplotlib.ticker import LogLocator
 
-    most = max(own.max() for own in shares)
-    norm = LogNorm(min(min(own[own > 0].min() for own in shares), most / 10), most)
+    most = max(cells.max() for cells in shares)
+    norm = LogNorm(min(min(cells[cells > 0].min() for cells in shares), most / 10), most)
     greys = LinearSegmentedColormap.from_list("coopt", ["#DDDDDD", "black"])
-    for panel, own in zip(panels, shares, strict=True):
-        held = np.ma.masked_array(own, own == 0)
+    for panel, cells in zip(panels, shares, strict=True):
+        held = np.ma.masked_array(cells, cells == 0)
         mesh = panel.pcolormesh(*edges, held, cmap=greys, norm=norm, rasterized=True, zorder=1)
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0.0, 9 / points(ax)[0], 0.6)))
     bar.set_ticks(LogLocator(subs=(1, 3)))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._show.summary import Scene
 from .._types import Name
-from .boxes import draw_boxes
+from .boxes import draw_boxes, key_inches
 from .canvas import canvas, caption, title
 from .choices import leading, positions
 from .line import ruler_for, takes_scale
@@ -36,8 +36,8 @@ def draw_regions(
         raise ValueError("density=True draws the rows, which this result does not hold.")
     ax = canvas(ax, (panels_size if density else regions_size)(scene, key))
     (draw_panels if density else _draw_together)(ax, scene, shown, rulers, key)
-    thin = scene.differs and not scene.regions
-    title(ax, scene.verdict + ("; no one region stands out" if thin else ""))
+    diffuse = scene.differs and not scene.regions
+    title(ax, scene.verdict + ("; no one region stands out" if diffuse else ""))
     return ax
 
 
@@ -66,7 +66,7 @@ def _rulers(scene: Scene, shown: list[int], scale: Any) -> list[Ruler]:
     else:
         fitting = [column for column in shown if takes_scale(axes[column])] or shown
         wanted = dict.fromkeys(() if scale is None else fitting, scale)
-    scales = {column: checked_scale(own) for column, own in wanted.items()}
+    scales = {column: checked_scale(given) for column, given in wanted.items()}
     if unfit := [axes[column].label for column in scales if not takes_scale(axes[column])]:
         raise ValueError(f"scale is for columns of numbers, and {unfit[0]} is not one.")
     return [ruler_for(scene, column, scales.get(column)) for column in shown]
@@ -74,7 +74,7 @@ def _rulers(scene: Scene, shown: list[int], scale: Any) -> list[Ruler]:
 
 def regions_size(scene: Scene, key: bool) -> tuple[float, float]:
     """In inches, with room for the key."""
-    return 7.5, 4.6 + 0.33 * len(scene.regions) * key
+    return 7.5, 4.6 + key_inches(scene, key)
 
 
 def _named(scene: Scene, columns: Name | Sequence[Name]) -> list[int]:

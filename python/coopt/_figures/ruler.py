@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Side = Literal["x", "y"]
+# More would touch each other on the side of a figure of the usual size.
 MOST_LABELS = 30
 
 
@@ -52,7 +53,7 @@ class SlotRuler(Ruler):
 
     def __init__(self, axis: Axis, labels: list[str]) -> None:
         self.axis = axis
-        self.labels = labels + ["missing"] * axis.has_missing
+        self.labels = [*labels, "missing"] if axis.has_missing else labels
         self.limits = (-0.5, axis.bins - 0.5)
 
     def place(self, bins: Array, rng: np.random.Generator) -> Floats:
@@ -73,8 +74,8 @@ class SlotRuler(Ruler):
         slanted = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
         style = slanted if side == "x" and needed > points(ax)[0] else {}
         getattr(ax, f"{side}axis").set_ticks(ticks, labels, **LITERAL, **style)
-        thinned = f" (1 level in {step} is named)" if step > 1 else ""
-        finish(ax, side, self.limits, shorten(self.axis.label, 50) + thinned)
+        remark = f" (1 level in {step} is named)" if step > 1 else ""
+        finish(ax, side, self.limits, shorten(self.axis.label, 50) + remark)
 
 
 def finish(ax: Axes, side: Side, limits: tuple[float, float], label: str) -> None:

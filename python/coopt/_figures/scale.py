@@ -10,11 +10,13 @@ from .._types import Floats
 
 # In nats of a histogram's entropy: what a curved scale must gain to be worth reading.
 CURVE_PRICE = 0.55
-# The entropy at which a linear scale is good enough. Normal data have about 3.
+# The entropy at which a linear scale is good enough. Normal data have about 3, in 40 cells.
 ROOMY = 2.6
-# Values are off the scale beyond this many times the span of the middle 90%.
+# Values are off the scale beyond this many times the span of the middle 90%, which normal data
+# never reach.
 FENCE = 3.0
-# The share of values that a linear scale may leave off, where a curved one would hold them.
+# The share of values that a linear scale may leave off, where a curved one would hold them:
+# stray values, and no population.
 MOST_OFF_SCALE = 0.002
 # A scale by name, or the width of an asinh scale.
 Wanted = Literal["linear", "log", "asinh"] | float

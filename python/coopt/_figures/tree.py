@@ -14,7 +14,7 @@ from .colours import BLUE, GREY, INK, ORANGE, Look
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Of more samples than this, only the total is written.
+# Of more samples than this, only the total is written, to leave room for the rules.
 MOST_COUNTS = 4
 # Where the bars lie, as shares of the width.
 BARS = (0.84, 1.0)

@@ -10,7 +10,10 @@ from .._types import Floats, Seed
 from .forest import Forest
 from .model import Fitted
 
+# Each draw holds a tree or a row in memory, so a larger count is taken for a mistake.
 MOST_DRAWS = 10**7
+# A node and a bin make one sortable key. A column has at most 2**32 bins, and one for missing.
+BIN_BITS = 33
 
 
 def draw_forests(fitted: Fitted, kind: str | int, draws: int, rng: Seed, what: str) -> list[Forest]:
@@ -35,13 +38,13 @@ def binned_points(fitted: Fitted, points: Any) -> tuple[Binned, Floats]:
 
 
 def relative_density(forest: Forest, sample: int, points: Binned) -> Floats:
-    """A drawn density over the base density, found by walking all points down together."""
+    """A drawn density over the base's, (points,), found by walking all points down together."""
     children = np.lexsort((forest.start, forest.parent))[1:]
-    keys = forest.parent[children] << 33 | forest.start[children]
+    keys = forest.parent[children] << BIN_BITS | forest.start[children]
     split_on = np.zeros(len(forest), np.int64)
     split_on[forest.parent[1:]] = forest.column[1:]
     bins, nodes = np.column_stack(points.bins), np.zeros(len(points), np.int64)
     while len(moving := np.flatnonzero(~forest.is_leaf[nodes])):
-        wanted = nodes[moving] << 33 | bins[moving, split_on[nodes[moving]]]
+        wanted = nodes[moving] << BIN_BITS | bins[moving, split_on[nodes[moving]]]
         nodes[moving] = children[np.searchsorted(keys, wanted, "right") - 1]
     return np.asarray(forest.mass[nodes, sample] / np.maximum(forest.base[nodes], 1e-300))

@@ -22,7 +22,7 @@ def runs_of(bins: Array) -> Runs:
 @record("nodes")
 @dataclass(frozen=True)
 class Forest:
-    """See `src/posterior/forest.rs`. `counts` and `mass` are by node and sample."""
+    """See `src/posterior/forest.rs`. `counts` and `mass` are (nodes, samples), others (nodes,)."""
 
     tree: Array
     grid: Array
@@ -78,7 +78,7 @@ class Forest:
             nodes = self.parent[nodes]
 
     def spans(self, nodes: Array, fitted: Fitted) -> tuple[Array, Array]:
-        """The nodes' first bins and ends, by node and axis, where cells are single runs."""
+        """The nodes' first bins and ends, (nodes, axes) each, where cells are single runs."""
         stop = np.tile([axis.bins for axis in fitted.layout.axes], (len(nodes), 1))
         start = np.zeros_like(stop)
         for places, above in self.ancestry(nodes):
@@ -108,13 +108,17 @@ class Forest:
         return fitted.layout.axes[int(self.column[node])].describe(self.runs(node, fitted))
 
     def expected(self, fitted: Fitted) -> Floats:
-        """The counts if the samples did not differ, or if the one sample followed the base."""
+        """The counts, (nodes, samples), with no difference, or if the one followed its base."""
         sizes = np.array(fitted.model.sizes, np.float64)
         share = self.base if len(sizes) == 1 else self.counts.sum(axis=1) / sizes.sum()
         return share[:, None] * sizes
 
 
 def deviance(observed: Array, expected: Floats) -> Floats:
-    """Half the Poisson deviance, summed over the last axis: the evidence that counts hold."""
+    """Half the Poisson deviance, summed over the last axis: the evidence that counts hold.
+
+    It is the log likelihood ratio of Poisson means that equal the counts against those expected
+    (McCullagh and Nelder, Generalized Linear Models).
+    """
     ratio = np.maximum(observed, 1e-100) / np.maximum(expected, 1e-100)
     return np.asarray((observed * np.log(ratio) - observed + expected).sum(axis=-1))

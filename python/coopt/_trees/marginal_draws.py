@@ -15,14 +15,15 @@ from .draws import binned_points, draw_forests, relative_density
 from .forest import Forest
 from .model import Fitted
 
+# Some hundreds of rows for each cell of a plot, whose band is far wider than their noise.
 JOINT_ROWS = 10_000
 
 
 @dataclass(frozen=True)
 class Marginal:
-    # By cell.
+    # (cells,)
     base: Floats
-    # By draw, sample and cell.
+    # (draws, samples, cells)
     masses: Floats
 
 
@@ -51,14 +52,14 @@ def _base_below(axis: Axis, places: Array) -> Floats:
 def base_mass(layout: Layout, box: Box) -> float:
     if layout.joint is None:
         ends = (_base_below(layout.axes[column], np.array(runs)) for column, runs in box.items())
-        return math.prod(float(np.diff(own).sum()) for own in ends)
+        return math.prod(float(np.diff(below).sum()) for below in ends)
     runs = (box.get(column, ((0, axis.size),)) for column, axis in enumerate(layout.axes))
     pieces = np.array(list(itertools.product(*runs)))
     return float(layout.joint.masses(pieces[..., 0], pieces[..., 1]).sum()) / layout.joint.within
 
 
 def _spread(tree: Forest, fitted: Fitted, column: int, places: Array) -> Floats:
-    """Exact for one draw: within a leaf, the mass lies as the base measure does."""
+    """(samples, cells), exact for one draw: within a leaf, it lies as the base measure does."""
     leaves, axis = np.flatnonzero(tree.is_leaf), fitted.layout.axes[column]
     start, stop = (ends[:, column] for ends in tree.spans(leaves, fitted))
     low, high = _base_below(axis, start)[:, None], _base_below(axis, stop)[:, None]

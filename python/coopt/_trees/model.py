@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 Path = tuple[tuple[int, int], ...]
 Steps: TypeAlias = list["_Step"]
 
+# A joint base is handed the corners of all nodes at once, which at this many take gigabytes.
+MOST_JOINT_NODES = 2e7
+
 
 @record("model")
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Model:
     recursions: tuple[Recursion, ...]
     sizes: tuple[int, ...]
     rows: Binned
-    # The mass of every node under a joint base.
+    # The probability of every node, (nodes,), under a joint base.
     joint: Floats | None = None
 
     def problem(self) -> _core.Problem:
@@ -54,7 +57,7 @@ class Model:
     def with_joint_base(self, layout: Layout) -> "Model":
         if layout.joint is None:
             return self
-        if not self.exact or self.grids[0].nodes > 2e7:
+        if not self.exact or self.grids[0].nodes > MOST_JOINT_NODES:
             raise ValueError(
                 "A joint base is asked for the mass of every node, so it takes no lookahead and "
                 "no deep lattice. Lower max_depth, or give a base for each column."
@@ -122,7 +125,10 @@ class Fitted:
         return self.problem.assemble([step for step in self.steps if not step["path"]]).statistic()
 
     def root_posterior(self) -> tuple[float, float]:
-        """The posterior probability that the root is left whole, and its log likelihood ratio."""
+        """The posterior probability that the root is left whole, and its log likelihood ratio.
+
+        Ma and Wong's Theorem 4 at the root: gamma P0 / P, with P = gamma P0 + (1 - gamma) P1.
+        """
         prior = self.model.recursions[-1].stop[0]
         if max(grid.max_depth for grid in self.model.grids) == 0:
             prior = 1.0

@@ -10,16 +10,21 @@ from .._binning.recipes import Recipe
 from .._store.records import record
 from .prior import COMPONENTS, MOST_DEPTH, AdaptivePrior, Prior
 
+# The most depth that is chosen unasked. Ten halvings make cells of a thousandth of the space. The
+# adaptive prior's cuts are often off centre, so it may go further.
 PAPER_DEPTH = 10
 ADAPTIVE_DEPTH = 12
 # What the paper's prior may spend when no depth is given: bytes, shapes, and rows times shapes.
+# They are sized for a laptop, and no part of the model; see "The default depth" in docs/scale.md.
 PAPER_BYTES = 1e9
 PAPER_SHAPES = 2e5
 PAPER_COUNTING = 3e10
 # A table is wide if the budget ends above this depth, even when it is stretched by this factor.
+# A lookahead then reaches more columns in one rule than the whole lattice could.
 NARROW_DEPTH = 4
 NARROW_STRETCH = 2
-# The same budgets for each step of a lookahead, and its depths.
+# The same budgets for each step of a lookahead, and its depths. The nodes of a step grow as the
+# columns to the power of its horizon, so a horizon of 4 is out of reach for a wide table.
 WIDE_NODES = 1e7
 WIDE_COUNTING = 2e9
 WIDE_HORIZON = 3
@@ -143,7 +148,7 @@ def plan(
     depths = horizons = [
         _exact_depth(c, prior, b, rows) for c, b in zip(costs, budgets, strict=True)
     ]
-    deepest = [len(own) - 1 for own in costs]
+    deepest = [len(by_depth) - 1 for by_depth in costs]
     if isinstance(prior, AdaptivePrior) and max(depths) < NARROW_DEPTH:
         stretched = (budget * NARROW_STRETCH for budget in budgets)
         depths = horizons = [
@@ -160,8 +165,8 @@ def plan(
         costs = costs_of(len(binning.rows))
     _refuse_too_large(costs, horizons, binning, "max_depth" if lookahead is None else "lookahead")
     return tuple(
-        GridPlan(proposal.recipes, proposal.weight, horizon, depth, own[horizon].nodes, [core])
-        for (proposal, core), own, horizon, depth in zip(
+        GridPlan(proposal.recipes, proposal.weight, horizon, depth, cost[horizon].nodes, [core])
+        for (proposal, core), cost, horizon, depth in zip(
             grids, costs, horizons, depths, strict=True
         )
     )
@@ -181,8 +186,9 @@ def _refuse_too_large(
     fixed = 4.0 * (columns + 1) * (rows + min(rows, 2**20))
 
     def needed(depth: int) -> float:
+        # A tenth is added here, and kept back of what is free, for all that is not counted.
         return fixed + 1.1 * sum(
-            own[min(depth, horizon)].bytes for own, horizon in zip(costs, horizons, strict=True)
+            cost[min(depth, horizon)].bytes for cost, horizon in zip(costs, horizons, strict=True)
         )
 
     depth = max(horizons)

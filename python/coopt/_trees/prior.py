@@ -9,6 +9,7 @@ from .._checks import real_number, whole_number
 from .._store.records import record
 from .._types import Name
 
+# The core numbers a shape's nodes in under 64 bits, and each split takes one or more.
 MOST_DEPTH = 63
 
 
@@ -20,6 +21,7 @@ class Recursion:
     # "base", "coupling", "labels", or "ceiling" for the bound on the coupling's permutations.
     kind: str
     weight: float
+    # By depth, whose last value holds from there on; by column; and by sample, or one for a base.
     stop: tuple[float, ...]
     selector: tuple[float, ...]
     pseudo_counts: tuple[float, ...]
@@ -129,6 +131,8 @@ class Component(NamedTuple):
     strength_per_row: float = 0.0
 
 
+# For differences that are broad, in some regions, faint and everywhere, and in a small cluster. The
+# values were chosen by simulation; see "The adaptive prior" in docs/model.md.
 COMPONENTS = (
     Component(0.3, 0.5, 0.0, 10.0),
     Component(0.3, 0.5, 0.3, 6.0),
@@ -147,6 +151,7 @@ class AdaptivePrior:
     def _recursions(self, columns: Sequence[Name], sizes: Sequence[int]) -> tuple[Recursion, ...]:
         recursions, least = [], min(sizes)
         for weight, stop, background, strength, per_row in COMPONENTS:
+            # strength * w / (2 min w), for the samples' shares w of all rows.
             alphas = tuple(max(strength, per_row * least) / 2 * size / least for size in sizes)
             selector = (1.0,) * len(columns)
             recursions.append(
