@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._types import Array
-from .archive import Archive
+from .archive import FORMAT_VERSION, Archive
 from .migrations import Stored, each_record, migrated
 from .values import BUILDERS, taken_apart
 
@@ -85,8 +85,18 @@ def encode(value: Any, carry: Callable[[Any], int], share: bool = False) -> Arch
     return Archive(content, [np.concatenate(pieces) for pieces in encoder.pieces.values()])
 
 
-def plain_content(archive: Archive, carried: Sequence[Any] = ()) -> Any:
-    """Its values and arrays, with each record as `Stored`, in the archive's own format."""
+def _object(tag: str, fields: Mapping[str, Any], read: Callable[[Any], Any]) -> Any:
+    """An absent field takes its default, and one that the class no longer has is passed over."""
+    record = RECORDS[tag]
+    value = record.build(**{name: read(fields[name]) for name in record.fields if name in fields})
+    for name in record.remembered:
+        if bare(name) in fields:
+            vars(value)[name] = read(fields[bare(name)])
+    return value
+
+
+def decode(archive: Archive, carried: Sequence[Any] = ()) -> Any:
+    """Records of today's format become objects, and those of an older one `Stored`."""
 
     def read(entry: Any) -> Any:
         if isinstance(entry, list):
@@ -107,6 +117,8 @@ def plain_content(archive: Archive, carried: Sequence[Any] = ()) -> Any:
                 return carried[entry["number"]]
         if tag in BUILDERS:
             return BUILDERS[tag](*read(entry["items"]))
+        if archive.version == FORMAT_VERSION:
+            return _object(tag, entry, read)
         fields = {name: read(field) for name, field in entry.items() if name != "is"}
         return Stored(tag, fields, archive.version)
 
@@ -114,19 +126,11 @@ def plain_content(archive: Archive, carried: Sequence[Any] = ()) -> Any:
 
 
 def _built(stored: Stored) -> Any:
-    """An absent field takes its default, and one that the class no longer has is passed over."""
     if stored.built is None:
-        record = RECORDS[stored.tag]
-        fields = {name: stored[name] for name in record.fields if name in stored}
-        known = {name: stored[key] for name in record.remembered if (key := bare(name)) in stored}
-        value = record.build(**each_record(fields, _built))
-        vars(value).update(each_record(known, _built))
-        stored.built = value
+        stored.built = _object(stored.tag, stored, lambda field: each_record(field, _built))
     return stored.built
 
 
-def opened(content: Any) -> Any:
-    """Today's object for a stored record of any format. Any other value is as it was."""
-    if not isinstance(content, Stored):
-        return content
-    return _built(migrated(content, content.version))
+def opened(stored: Stored) -> Any:
+    """Today's object for a stored record of any format."""
+    return _built(migrated(stored, stored.version))

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import IO, Any, Literal, NoReturn, TypeVar
 
 from .._text import printable
-from .archive import DAMAGE, FORMAT_VERSION, Unreadable, damaged, pack, unpack
-from .codec import RECORD_OF, RECORDS, Record, bare, encode, opened, plain_content
+from .archive import DAMAGE, Unreadable, damaged, pack, unpack
+from .codec import RECORD_OF, RECORDS, Record, bare, decode, encode, opened
 from .migrations import Stored
 from .writing import write_whole
 
@@ -56,11 +56,10 @@ def is_held(tag: str) -> bool:
 def _read(file: IO[bytes], carried: Sequence[Any] = ()) -> Any:
     archive = unpack(file)
     try:
-        content = plain_content(archive, carried)
+        content = decode(archive, carried)
         # A pickle opens a shared record first, and apart. An old one stays plain until the result
         # that holds it is opened, whose migration then sees the same content as in a file.
-        is_part = isinstance(content, Stored) and not is_held(content.tag)
-        return content if is_part and archive.version < FORMAT_VERSION else opened(content)
+        return opened(content) if isinstance(content, Stored) and is_held(content.tag) else content
     except DAMAGE as error:
         raise damaged(error) from error
 
