@@ -45,7 +45,9 @@ def together(*files, roles=None, most_rows=None, **options):
     """Each file's columns, and all notes."""
     given = Files(saved(*files), Reading(**options), most_rows=most_rows)
     tables = load(given, roles or Roles()).tables.values()
-    return [{n: list(own) for n, own in table.items()} for table in tables], " ".join(given.notes)
+    return [{n: list(values) for n, values in table.items()} for table in tables], " ".join(
+        given.notes
+    )
 
 
 def lists(table):
@@ -324,6 +326,7 @@ def test_compensation_undoes_a_full_matrix(rng):
         '"FITC-A" "PE-A"\n"FITC-A" 1 0.25\n"PE-A" 0 1\n',
         ";Panel 2, 2024;;\n;;;\n;Dye;FITC-A;PE-A\n;CD8;0 %;100 %\n;CD4;100 %;25,0 %\n;By hand;;\n",
         "1,2\n1,0.25\n0,1\n",
+        "PE-A,FITC-A,dye,remark\n0.25,1,FITC-A,checked\n1,0,PE-A\n",
     ],
 )
 def test_a_matrix_from_a_file_goes_before_the_stored_one(text):
@@ -347,8 +350,9 @@ def test_a_matrix_in_a_workbook():
         ("FITC-A,APC-A\n1,0.25\n0,1\n", "names 'APC-A'"),
         ("FITC-A,PE-A\n1,0.25\n", "1 row for 2 detectors"),
         ("FITC-A,PE-A\n1,0.25\n,1\n", "an empty cell on line 3"),
-        ("FITC-A,PE-A\n1\n0,1\n", "1 cell for 2 detectors on line 2"),
-        ("FITC-A,PE-A\n1,0.25,0.5\n0,1\n", "rows of different lengths"),
+        ("FITC-A,PE-A\n1\n0,1\n", "an empty cell on line 2"),
+        ("FITC-A,PE-A\n1,0.25,0.5\n0,1\n", "a number under no detector on line 2"),
+        ("PE-A,FITC-A\n0.25,1\n1,0\n", "ones off the diagonal"),
         ("FITC-A,PE-A\n1,low\n0,1\n", "'low', which is not a number, on line 2"),
     ],
 )

@@ -73,7 +73,7 @@ def test_the_space_is_inferred_by_column(rng):
         Categories(list("abc")),
         Categories([False, True]),
     ]
-    inferred, stated = (fit(table, by=np.arange(60) % 2, space=own) for own in (None, space))
+    inferred, stated = (fit(table, by=np.arange(60) % 2, space=given) for given in (None, space))
     assert inferred.log_marginal_likelihood == stated.log_marginal_likelihood
     assert (inferred.max_depth, inferred.exact, inferred.notes) == (10, True, ())
 

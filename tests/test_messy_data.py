@@ -258,7 +258,7 @@ def test_identifiers_as_labels_are_refused(rng):
 
 
 def test_text_that_is_no_category_gets_a_note(rng):
-    days = [[f"{day}/03/2024" for day in own] for own in rng.integers(1, 30, (2, 300))]
+    days = [[f"{day}/03/2024" for day in numbers] for numbers in rng.integers(1, 30, (2, 300))]
     assert "convert to dates" in coopt.compare(*days, rng=0).notes[0]
     assert (
         "name rows"

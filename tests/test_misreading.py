@@ -70,7 +70,7 @@ def test_identifiers_are_compared_by_their_missing_and_repeated_values(filler, s
     axis = axis_of(x, y)
     rules = {axis.describe(((place, place + 1),)) for place in range(axis.bins)}
     words = ("= ?", "not in {?}") if filler else ("is missing", "is not missing")
-    assert rules == {f"column 0 {own}" for own in words}
+    assert rules == {f"column 0 {word}" for word in words}
     assert "compared only by missing and repeated" in notes(x, y)
     x[:changed] = filler
     assert share == 1 or evidence(x, y) < 1
@@ -92,7 +92,7 @@ def test_many_small_samples_do_not_make_labels_identifiers(rng):
 def test_numbers_and_dates_held_as_text_are_read(kind, prior, rng):
     x, y = rng.normal([[0], [1]], size=(2, 200))
     if kind == "dates":
-        x, y = (np.datetime64("2024", "s") + (own * 1e6).astype(int) for own in (x, y))
+        x, y = (np.datetime64("2024", "s") + (seconds * 1e6).astype(int) for seconds in (x, y))
     expected = evidence(x, y, prior=prior)
     for samples in (x.astype(str), y.astype(str)), (x, y.astype(str)):
         assert evidence(*samples, prior=prior) == expected
@@ -273,7 +273,7 @@ def test_values_that_print_alike_are_one_value_or_an_error():
     ],
 )
 def test_levels_that_spell_one_value_are_one(first, second):
-    x, y = (pd.Series(own).repeat(40) for own in (first, second))
+    x, y = (pd.Series(labels).repeat(40) for labels in (first, second))
     assert axis_of(x, y).size == 2
     assert notes(x, y)
 

@@ -66,6 +66,12 @@ def test_a_list_of_one_name_is_that_name(cells, form):
     assert (found.samples, found.grouping) == (("NR", "R"), "response")
 
 
+@pytest.mark.parametrize("form", ["file", "folder"])
+def test_the_names_of_a_file_match_in_any_letter_case(cells, form):
+    found = samples_of(FORMS[form](cells), by="Response", design={"time": "VISIT"})
+    assert (found.names, list(found.design["time"])) == (("NR", "R"), ["visit"])
+
+
 def test_combinations_are_stored_and_shown(cells):
     cells.loc[cells.visit == 10, "x"] += 5
     result = coopt.compare(cells, by=["response", "visit"], **ONE)

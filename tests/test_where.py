@@ -230,8 +230,8 @@ def draw_fit(draw):
             "tenths": [coopt.Quantiles(), coopt.Interval(-4.1, 4.7), coopt.Cdf(scipy.stats.norm())],
             "floats": [coopt.Quantiles()],
         }
-        if own := draw(st.sampled_from([None, *stated.get(kind, [])])):
-            space[name] = own
+        if chosen := draw(st.sampled_from([None, *stated.get(kind, [])])):
+            space[name] = chosen
     markers = draw(st.dictionaries(st.sampled_from(names), TEXT.filter(bool)))
     prior = coopt.priors.paper(max_depth=5) if paper else coopt.priors.adaptive()
     fit = fitted(table, by=np.arange(ROWS) % 2, prior=prior, space=space, markers=markers)

@@ -196,10 +196,13 @@ def _with_markers(
     frames = {name: table for name, table in tables.items() if _carried(table, MARKERS)}
     panels = [] if files is None else [files]
     for name, frame in frames.items():
-        markers = {n: own for n, own in _carried(frame, MARKERS).items() if n in frame.columns}
+        markers = {
+            n: marker for n, marker in _carried(frame, MARKERS).items() if n in frame.columns
+        }
         panels.append(Panel(f"sample {name!r}", frame.columns, markers))
     panels, tables = match_panels(panels, notes), dict(tables)
-    for (name, frame), panel in zip(frames.items(), panels[files is not None :], strict=True):
+    of_frames = panels if files is None else panels[1:]
+    for (name, frame), panel in zip(frames.items(), of_frames, strict=True):
         if list(panel.names) != frame.columns:
             tables[name] = dict(zip(panel.names, frame.get_columns(), strict=True))
     names = list(dict.fromkeys(name for panel in panels for name in panel.names))

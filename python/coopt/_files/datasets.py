@@ -26,22 +26,22 @@ def _members(path: str) -> list[str]:
     """Writers such as Spark leave markers and logs that start with a dot or an underscore."""
     is_folder = Path(path).is_dir()
     pattern = str(Path(glob.escape(path)) / "**" / "*") if is_folder else path
-    found = [own for own in map(Path, glob.glob(pattern, recursive=True)) if own.is_file()]
+    found = [member for member in map(Path, glob.glob(pattern, recursive=True)) if member.is_file()]
     depth = len(_root(path).parts)
     return sorted(
-        str(own)
-        for own in found
-        if not any(part.startswith("_") and "=" not in part for part in own.parts[depth:])
+        str(member)
+        for member in found
+        if not any(part.startswith("_") and "=" not in part for part in member.parts[depth:])
     )
 
 
 def open_dataset(path: str, notes: list[str]) -> Any:
     title, members = printable(path), _members(path)
-    files = [own for own in members if own.lower().endswith(SUFFIXES)]
+    files = [member for member in members if member.lower().endswith(SUFFIXES)]
     if not files:
         what = "is a folder with" if Path(path).is_dir() else "matches"
         raise FileError(f"{title} {what} no Parquet files. Name files of other kinds one by one.")
-    if others := [printable(Path(own).name) for own in members if own not in set(files)]:
+    if others := [printable(Path(member).name) for member in members if member not in set(files)]:
         notes.append(f"Of {title}, only the Parquet files were read, and not {listing(others, 3)}.")
     parquet, frames = optional("pyarrow.parquet", "dask"), optional("dask.dataframe", "dask")
     first = None
@@ -51,10 +51,10 @@ def open_dataset(path: str, notes: list[str]) -> Any:
         except (OSError, ValueError) as error:
             raise FileError(f"Cannot read {printable(file)} as Parquet: {error}") from None
         # Dask would take the first file's columns for all, and drop or cast the others' in silence.
-        own = {(field.name, str(field.type).removeprefix("large_")) for field in schema}
-        own = {pair for pair in own if not pair[0].startswith("__index_level_")}
-        first = own if first is None else first
-        if odd := sorted({repr(name) for name, _ in own ^ first}):
+        fields = {(field.name, str(field.type).removeprefix("large_")) for field in schema}
+        fields = {pair for pair in fields if not pair[0].startswith("__index_level_")}
+        first = fields if first is None else first
+        if odd := sorted({repr(name) for name, _ in fields ^ first}):
             raise FileError(
                 f"{printable(files[0])} and {printable(file)} differ in {listing(odd)}, by name or "
                 "type, so they are not one table. Pass them as separate files."

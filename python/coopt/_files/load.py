@@ -92,13 +92,13 @@ def _read_all(files: Files) -> list[Source]:
     if cut:
         files.notes.append(
             f"Used {counted(files.most_rows or 0, 'row')}, chosen at random, of "
-            f"{'each of ' * (len(cut) > 1)}{listing(titles, 3)}, which had {sum(cut):,} in all."
+            f"{'each of ' if cut[1:] else ''}{listing(titles, 3)}, which had {sum(cut):,} in all."
         )
     return sources
 
 
 def _match_detectors(sources: list[Source], notes: list[str]) -> list[Panel]:
-    panels = match_panels([Panel(own.title, own.names, own.markers) for own in sources], notes)
+    panels = match_panels([Panel(file.title, file.names, file.markers) for file in sources], notes)
     for source, panel in zip(sources, panels, strict=True):
         renamed = dict(zip(source.names, panel.names, strict=True))
         source.aside = {renamed[name]: what for name, what in source.aside.items()}
@@ -142,7 +142,7 @@ def load(files: Files, roles: Roles, each: list[Any] | None = None) -> Loaded:
     # A column that is also followed along must keep its order.
     kinds.update(dict.fromkeys(texts(chosen.special.get("along")), "values"))
     kinds.update(dict.fromkeys(chosen.categorical, "categorical"))
-    complete = {*chosen.compared, *(n for own in chosen.special.values() for n in texts(own))}
+    complete = {*chosen.compared, *(n for named in chosen.special.values() for n in texts(named))}
     tables: list[dict[str, Values]] = [{} for _ in sources]
     for name, columns in infer_all(chosen.parts, kinds, reading, notes).items():
         for table, part, values in zip(tables, chosen.parts[name], columns, strict=True):
@@ -156,7 +156,8 @@ def load(files: Files, roles: Roles, each: list[Any] | None = None) -> Loaded:
     names = sample_names(files.paths, reading.sheet or [f"data set {n}" for n in reading.dataset])
     markers = shared_markers(list(chosen.parts), panels, notes)
     unapplied = [
-        own.spillover if own.spillover and own.spillover.detectors else None for own in sources
+        source.spillover if source.spillover and source.spillover.detectors else None
+        for source in sources
     ]
     tubes = [(source.title, source.settings) for source in sources]
     notes += voltage_notes(tubes, chosen.compared) + ceiling_notes(tubes, chosen.compared)

@@ -57,7 +57,9 @@ class _Columns:
             self.names |= dict.fromkeys(name for name, key in fresh.items() if key not in keys)
             keys.update(fresh.values())
         self._all = Names(self.names, "The data")
-        self.aside = {self._usual(n): what for own in sources for n, what in own.aside.items()}
+        self.aside = {
+            self._usual(n): what for origin in sources for n, what in origin.aside.items()
+        }
         self._faulty = {self._usual(name) for source in sources for name in source.faults}
         markers = (pair for source in sources for pair in source.markers.items())
         self._markers = [(self._usual(name), marker) for name, marker in dict.fromkeys(markers)]
@@ -136,11 +138,11 @@ class _Columns:
         alike = defaultdict(list)
         for name in names:
             alike[self.aside[name], name in self._faulty].append(name)
-        for (what, faulty), own in alike.items():
-            which = "it" if len(own) == 1 else "one"
-            remedy = "" if faulty else f"; --columns '*,{own[0]}' puts {which} in"
-            each = "each " * (len(own) > 1)
-            notes.append(f"Left out {listing(map(repr, own))}, {each}{what}{remedy}.")
+        for (what, faulty), group in alike.items():
+            which = "it" if len(group) == 1 else "one"
+            remedy = "" if faulty else f"; --columns '*,{group[0]}' puts {which} in"
+            each = "each " if len(group) > 1 else ""
+            notes.append(f"Left out {listing(map(repr, group))}, {each}{what}{remedy}.")
 
 
 def _labels(columns: _Columns, by: Any) -> list[str]:

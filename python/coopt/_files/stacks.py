@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
+# A batch of this many cells, or columns, dwarfs the cost of a call, and its copy is still small.
 MOST_CELLS = 200_000
 MOST_COLUMNS = 1000
 

@@ -10,6 +10,7 @@ from .._input.column import Column, from_objects
 from .._input.roles import Combination, Roles, grouped_by, listed
 from .._input.table import Table
 from .._text import listing
+from .._types import Array
 from .errors import FileError
 from .load import LABELS, Loaded, load, to_frame
 from .options import Sheet
@@ -53,12 +54,12 @@ def _special(roles: Roles, names: list[str], files: str, notes: list[str]) -> di
 
 def _role(name: str, special: dict[str, list[str]]) -> Role:
     uses = [what for what, named in special.items() if name in named]
-    if "along" in uses or not any(what in LABELS for what in uses):
+    if "along" in uses or "time" in uses or not any(what in LABELS for what in uses):
         return "values"
     return "visits" if "across" in uses else "listed"
 
 
-def _for_each_row(column: Column, owner: Any) -> Table:
+def _for_each_row(column: Column, owner: Array) -> Table:
     """`owner` has the file of each row. Labels are declared so, lest they be read again."""
     column = replace(column, declared=column.kind == "category")
     return Table({0: column.take(owner)}, len(owner), False)

@@ -15,6 +15,7 @@ from .decimals import shortest
 from .literals import read_text, text_family
 from .times import common_unit, in_unit, tick
 
+# Enough to see ties in 1% of rows, which is what counts, on about 20 of them.
 ROWS_SEEN_FOR_TIES = 2000
 
 Conversion = Callable[[Column], Column]
@@ -77,7 +78,9 @@ def _of_categoricals(parts: list[Column]) -> Agreement | None:
     levels = {level for part in parts for level in part.levels}
     families = {type_family(type(level)) for level in levels}
     if families == {"numbers"}:
-        distinct = len({own if isinstance(own, int) else shortest(float(own)) for own in levels})
+        distinct = len(
+            {value if isinstance(value, int) else shortest(float(value)) for value in levels}
+        )
     elif families in ({"dates"}, {"durations"}):
         distinct = len(np.unique(from_objects(list(levels), "levels").values))
     else:

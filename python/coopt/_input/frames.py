@@ -16,7 +16,9 @@ from .table import OnDemand, Table, check_distinct
 def _library(data: Any) -> str:
     """That of the class, or of the class that it extends."""
     modules = [kind.__module__.partition(".")[0] for kind in type(data).__mro__]
-    return next((own for own in modules if own in ("pandas", "polars", "pyarrow")), modules[0])
+    return next(
+        (module for module in modules if module in ("pandas", "polars", "pyarrow")), modules[0]
+    )
 
 
 def _from_arrow(data: Any, what: str) -> Any:
@@ -29,7 +31,7 @@ def _from_arrow(data: Any, what: str) -> Any:
         column = arrow.chunked_array(data if streams else [arrow.array(data)])
         if not arrow.types.is_struct(column.type):
             return column
-        return arrow.Table.from_arrays(column.flatten(), [own.name for own in column.type])
+        return arrow.Table.from_arrays(column.flatten(), [field.name for field in column.type])
     if find_spec("polars"):
         polars = import_module("polars")
         column = polars.Series(data)
@@ -80,8 +82,8 @@ def _from_categorical(series: Any, name: Name) -> Column:
     native = series.to_native()
     library = _library(native)
     if library == "pandas" and native.dtype.name == "category":
-        own = native.cat
-        return _from_codes(own.codes.to_numpy(), own.categories.tolist(), own.ordered, name)
+        coded = native.cat
+        return _from_codes(coded.codes.to_numpy(), coded.categories.tolist(), coded.ordered, name)
     if library == "pandas":
         library, native = "pyarrow", native.array.__arrow_array__()
     if library == "pyarrow":

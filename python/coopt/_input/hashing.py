@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array
 from .column import Column
 
+# 2**64 over the golden ratio, whose multiples spread evenly (Fibonacci hashing).
 ODD = np.uint64(0x9E3779B97F4A7C15)
 
 

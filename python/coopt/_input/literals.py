@@ -79,10 +79,10 @@ def text_family(levels: tuple[Any, ...]) -> Family | None:
     """What all of these levels spell, if they are text and spell one kind of thing."""
     found = None
     for level in levels:
-        own = family_of(meaning(level)) if isinstance(level, str) else None
-        if own is None or found not in (None, own):
+        level_family = family_of(meaning(level)) if isinstance(level, str) else None
+        if level_family is None or found not in (None, level_family):
             return None
-        found = own
+        found = level_family
     return found
 
 
@@ -94,7 +94,7 @@ def _times(moments: list[Fraction | None], kind: str) -> Column:
         raise ValueError("A duration held as text is too long for 64 bits. Give it as a number.")
     steps = {moment.denominator for moment in known}
     unit = next((u for u in units if all(1 / SECONDS[u] % s == 0 for s in steps)), units[-1])
-    ticks = [-MOST_TICKS - 1 if own is None else own // SECONDS[unit] for own in moments]
+    ticks = [-MOST_TICKS - 1 if moment is None else moment // SECONDS[unit] for moment in moments]
     return Column("time", np.array(ticks, np.int64).view(f"{kind}8[{unit}]"))
 
 
@@ -103,12 +103,12 @@ def read_text(family: Family, column: Column) -> Column:
     if not column.is_text:
         return column
     read: list[Any] = [meaning(level) for level in column.levels]
-    read = [own if family_of(own) == family else None for own in read] + [None]
+    read = [item if family_of(item) == family else None for item in read] + [None]
     if family in ("dates", "durations"):
-        levels = _times([own and own.seconds for own in read], "M" if family == "dates" else "m")
+        levels = _times([item and item.seconds for item in read], "M" if family == "dates" else "m")
         return levels.take(column.values)
     if family == "numbers":
-        read = [own if own is None else _plain_number(own) for own in read]
+        read = [item if item is None else _plain_number(item) for item in read]
     return from_objects(read, "text").take(column.values)
 
 

@@ -76,9 +76,9 @@ class Match:
             self._check(table, sample, order, len(every))
             if self.model.named and not table.named and len(self.given) > 1:
                 notes.append(f"Sample {sample!r} has no column names, and was matched by position.")
-            own = self._by_position(table)
+            positions = self._by_position(table)
             for name in order:
-                parts[name].append(table.columns[own.get(name, name)])
+                parts[name].append(table.columns[positions.get(name, name)])
         if not order:
             raise ValueError("The data has no columns to compare. Pass at least one.")
         return parts
@@ -91,16 +91,21 @@ class Match:
 
         def pooled(name: Name) -> Column:
             parts = []
-            for table, own, sample in zip(whole, places, self.names, strict=True):
-                if own.get(name, name) not in table.known:
+            for table, positions, sample in zip(whole, places, self.names, strict=True):
+                if positions.get(name, name) not in table.known:
                     raise ValueError(
                         f"where names {column_label(name)}, which sample {sample!r} lacks. "
                         "Select the rows of each sample before passing it."
                     )
-                parts.append(table.known[own.get(name, name)])
+                parts.append(table.known[positions.get(name, name)])
             found = agreement(parts, name)
             convert = found and found.conversion
             return pool([convert(part) for part in parts] if convert else parts, name)
 
-        named = (name for t, own in zip(whole, places, strict=True) if not own for name in t.known)
+        named = (
+            name
+            for t, positions in zip(whole, places, strict=True)
+            if not positions
+            for name in t.known
+        )
         return OnDemand([*self.given, *named], pooled)

@@ -18,7 +18,7 @@ def is_sparse(data: Any) -> bool:
 
 
 def is_annotated(data: Any) -> bool:
-    return all(hasattr(type(data), own) for own in ("obs", "var_names", "X"))
+    return all(hasattr(type(data), attribute) for attribute in ("obs", "var_names", "X"))
 
 
 def from_sparse(matrix: Any, what: str) -> Table:

@@ -58,7 +58,9 @@ class Samples:
         return self._pooled(self.parts[name], name)
 
     def design_columns(self, what: str) -> dict[Name, Column]:
-        return {name: self._pooled(own, name) for name, own in self.design.get(what, {}).items()}
+        return {
+            name: self._pooled(parts, name) for name, parts in self.design.get(what, {}).items()
+        }
 
     def kept_parts(self, name: Name) -> list[Column]:
         parts = self.parts[name]
@@ -118,7 +120,9 @@ def read_samples(data: tuple[Any, ...], roles: Roles) -> Samples:
 def read_rows(data: tuple[Any, ...], roles: Roles) -> Samples:
     """All of reading that can be done to some of the rows without the others."""
     names, data = split_names(data, roles.by)
-    whole = [read_table(own, f"sample {name!r}") for name, own in zip(names, data, strict=True)]
+    whole = [
+        read_table(sample, f"sample {name!r}") for name, sample in zip(names, data, strict=True)
+    ]
     notes = [note for table in whole for note in table.notes]
     check_in_every_sample(whole, names, roles)
     tables, design = take_design(whole, roles, notes)
@@ -149,8 +153,8 @@ def read_rows(data: tuple[Any, ...], roles: Roles) -> Samples:
         samples.keep(samples.weights > 0, None)
     if roles.nan_policy == "omit":
         gaps = np.zeros(len(labels), bool)
-        for own in parts.values():
-            gaps |= np.concatenate([part.missing() for part in own])
+        for column_parts in parts.values():
+            gaps |= np.concatenate([part.missing() for part in column_parts])
         samples.keep(~gaps if samples.kept is None else ~gaps[samples.kept], "with missing values")
     return samples
 

@@ -80,11 +80,11 @@ class Table:
 
     def aligned(self, index: Any, what: str) -> "Table":
         """With its rows in the order of another index, where the two hold the same labels."""
-        own = self.index
-        if own is None or index is None or len(own) != len(index) or own.equals(index):
+        labels = self.index
+        if labels is None or index is None or len(labels) != len(index) or labels.equals(index):
             return self
-        comparable = own.is_unique and index.is_unique and own.nlevels == index.nlevels
-        if comparable and (rows := own.get_indexer(index)).min() >= 0:
+        comparable = labels.is_unique and index.is_unique and labels.nlevels == index.nlevels
+        if comparable and (rows := labels.get_indexer(index)).min() >= 0:
             columns = OnDemand(self.columns, lambda name: self.columns[name].take(rows))
             note = f"{what} was aligned with the table by its index, which is in another order."
             return replace(self, columns=columns, index=index, notes=(*self.notes, note))

@@ -46,21 +46,21 @@ def read_column(data: Any, what: str) -> Table:
 def _from_columns(data: Mapping[Name, Any], what: str) -> Table:
     """Lists are read on demand. Series of pandas follow the index of the first."""
     read = {
-        name: read_column(own, f"{what}[{name!r}]")
-        for name, own in data.items()
-        if not isinstance(own, list | tuple)
+        name: read_column(values, f"{what}[{name!r}]")
+        for name, values in data.items()
+        if not isinstance(values, list | tuple)
     }
-    lengths = {len(read.get(name, own)) for name, own in data.items()}
+    lengths = {len(read.get(name, values)) for name, values in data.items()}
     if len(lengths) > 1:
         raise ValueError(f"The columns of {what} differ in length. Give each as many rows.")
-    index = next((own.index for own in read.values() if own.index is not None), None)
-    read = {name: own.aligned(index, f"{what}[{name!r}]") for name, own in read.items()}
+    index = next((table.index for table in read.values() if table.index is not None), None)
+    read = {name: table.aligned(index, f"{what}[{name!r}]") for name, table in read.items()}
 
     def column(name: Name) -> Column:
-        own = read[name] if name in read else read_column(data[name], f"{what}[{name!r}]")
-        return own.only
+        table = read[name] if name in read else read_column(data[name], f"{what}[{name!r}]")
+        return table.only
 
-    notes = tuple(note for own in read.values() for note in own.notes)
+    notes = tuple(note for table in read.values() for note in table.notes)
     return Table(OnDemand(data, column), max(lengths, default=0), True, index=index, notes=notes)
 
 

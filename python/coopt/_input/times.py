@@ -15,6 +15,7 @@ SECONDS = {"W": Fraction(604800), "D": Fraction(86400), "h": Fraction(3600), "m"
 }
 # NumPy's own lengths, which matter only for durations.
 MEAN_SECONDS = {"Y": Fraction(31556952), "M": Fraction(2629746), "generic": Fraction(1)}
+# Times are signed 64-bit counts, and the least of those is NaT.
 MOST_TICKS = 2**63 - 1
 
 
@@ -82,10 +83,10 @@ def from_scalars(items: Sequence[Any], kind: str, name: Name) -> Array:
         if item is not None:
             scalar = make(item)
             rows.setdefault(scalar.dtype, {})[row] = scalar
-    arrays = [np.array(list(own.values()), dtype) for dtype, own in rows.items()]
+    arrays = [np.array(list(by_row.values()), dtype) for dtype, by_row in rows.items()]
     values = np.full(len(items), "NaT", common_unit(arrays))
-    for own, array in zip(rows.values(), arrays, strict=True):
-        values[list(own)] = held = in_unit(array, values.dtype)
+    for by_row, array in zip(rows.values(), arrays, strict=True):
+        values[list(by_row)] = held = in_unit(array, values.dtype)
         if tick(array.dtype) < tick(held.dtype) and (in_unit(held, array.dtype) != array).any():
             raise ValueError(
                 f"{column_label(name)} has times so fine, and others so far off, that no one unit "

@@ -25,10 +25,10 @@ def _given(path: str, flows: list[Source], reading: Reading, notes: list[str]) -
     title = printable(path)
     matrix = read_matrix(path, detectors_by_key(flows[0].names, flows[0].markers), reading, notes)
     matrices = [matrix.on(source.names, source.markers) for source in flows]
-    for source, own in zip(flows, matrices, strict=True):
-        if own.fault:
+    for source, spillover in zip(flows, matrices, strict=True):
+        if spillover.fault:
             raise FileError(
-                f"Cannot compensate {source.title}: the matrix in {title} {own.fault}. Give "
+                f"Cannot compensate {source.title}: the matrix in {title} {spillover.fault}. Give "
                 "--spillover a table with a line of detectors above a square of numbers."
             )
     return matrices
@@ -38,22 +38,24 @@ def _stored(flows: list[Source], asked: bool | None, notes: list[str]) -> list[S
     """The files' own matrices, if they are to be applied."""
     matrices = [source.spillover or Spillover() for source in flows]
     pairs = list(zip(flows, matrices, strict=True))
-    for source, own in pairs:
-        if asked and not own.detectors:
+    for source, matrix in pairs:
+        if asked and not matrix.detectors:
             cause = (
-                f"its spillover matrix {own.fault}" if own.fault else "it has no spillover matrix"
+                f"its spillover matrix {matrix.fault}"
+                if matrix.fault
+                else "it has no spillover matrix"
             )
             raise FileError(
                 f"Cannot compensate {source.title}: {cause}. Give one with --spillover."
             )
-    for fault in dict.fromkeys(own.fault for own in matrices if own.fault):
-        titles = listing(source.title for source, own in pairs if own.fault == fault)
+    for fault in dict.fromkeys(matrix.fault for matrix in matrices if matrix.fault):
+        titles = listing(source.title for source, matrix in pairs if matrix.fault == fault)
         notes.append(f"Ignored the spillover matrix of {titles}, which {fault}.")
     if asked:
         return matrices
-    holding = listing(source.title for source, own in pairs if own.spills())
-    lacking = listing(source.title for source, own in pairs if not own.detectors)
-    differ = not all(own.matches(matrices[0]) for own in matrices[1:])
+    holding = listing(source.title for source, matrix in pairs if matrix.spills())
+    lacking = listing(source.title for source, matrix in pairs if not matrix.detectors)
+    differ = not all(matrix.matches(matrices[0]) for matrix in matrices[1:])
     if holding and lacking:
         notes.append(
             f"Did not compensate: there is a spillover matrix in {holding}, but none in {lacking}. "

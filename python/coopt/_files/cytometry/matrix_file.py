@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
@@ -49,9 +50,10 @@ def _detector(label: str) -> str:
 def _share(cell: str) -> float | None:
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace(",", ".")
     try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
         return None
+    return share if math.isfinite(share) else None
 
 
 def _named(row: Row, known: Mapping[str, str]) -> int:
@@ -63,26 +65,49 @@ def _named(row: Row, known: Mapping[str, str]) -> int:
     return len(found)
 
 
-def _square(names: list[str], rows: list[Row], known: Mapping[str, str]) -> Spillover:
-    """Rows may start with their detector, and can then be in any order."""
-    size, labelled = len(names), []
+def _columns(header: Row, rows: list[Row], known: Mapping[str, str]) -> dict[int, str]:
+    """The detectors, by the places of their columns. Other columns hold labels or remarks."""
+    # R leaves out the corner above the rows' labels.
+    shift = int(all(len(row.cells) == len(header.cells) + 1 for row in rows))
+    names = {place: name for place, name in enumerate(map(_detector, header.cells), shift) if name}
+    detectors = {place: name for place, name in names.items() if name_key(name) in known}
+    if len(detectors) == len(rows):
+        return detectors
+    return {
+        place: name
+        for place, name in names.items()
+        if place in detectors or any(_share(row.cell(place)) is not None for row in rows)
+    }
+
+
+def _in_order(rows: list[Row], columns: dict[int, str], known: Mapping[str, str]) -> list[Row]:
+    """That of the columns, if the rows are labelled with the same detectors."""
+    order = [known.get(name_key(name)) for name in columns.values()]
+    for place in range(max(len(row.cells) for row in rows)):
+        labelled = {known.get(name_key(_detector(row.cell(place)))): row for row in rows}
+        if place not in columns and None not in labelled and labelled.keys() == set(order):
+            return [labelled[detector] for detector in order]
+    return rows
+
+
+def _square(header: Row, rows: list[Row], known: Mapping[str, str]) -> Spillover:
+    columns = _columns(header, rows, known)
+    if len(rows) != len(columns):
+        held = f"{counted(len(rows), 'row')} for {counted(len(columns), 'detector')}"
+        return Spillover(fault=f"has {held}")
+    width = max(len(header.cells), max(columns) + 1)
     for row in rows:
-        before, cells = list(filter(None, row.cells[:-size])), row.cells[-size:]
-        if len(cells) < size or len(before) > 1:
-            held = f"{counted(len(row.cells), 'cell')} for {counted(size, 'detector')}"
-            return Spillover(fault=f"has {held} on line {row.line}")
-        if strays := [cell for cell in cells if _share(cell) is None]:
+        if any(_share(cell) is not None for cell in row.cells[width:]):
+            return Spillover(fault=f"has a number under no detector on line {row.line}")
+        if strays := [cell for cell in map(row.cell, columns) if _share(cell) is None]:
             what = f"{strays[0][:40]!r}, which is not a number," if strays[0] else "an empty cell"
             return Spillover(fault=f"has {what} on line {row.line}")
-        labelled.append((known.get(name_key(_detector("".join(before)))), cells))
-    if len({len(row.cells) for row in rows}) > 1:
-        return Spillover(fault="has rows of different lengths")
-    if len(rows) != size:
-        return Spillover(fault=f"has {counted(len(rows), 'row')} for {counted(size, 'detector')}")
-    order = [known.get(name_key(name)) for name in names]
-    if None not in order and {label for label, _ in labelled} == set(order):
-        labelled.sort(key=lambda pair: order.index(pair[0]))
-    return from_cells(names, [repr(_share(cell)) for _, cells in labelled for cell in cells])
+    shares = [_share(row.cell(at)) for row in _in_order(rows, columns, known) for at in columns]
+    spillover = from_cells(list(columns.values()), list(map(repr, shares)))
+    ones = spillover.matrix == 1
+    if ones.any(axis=1).all() and not ones.diagonal().all():
+        return Spillover(fault="has its ones off the diagonal, so its rows are in another order")
+    return spillover
 
 
 def read_matrix(
@@ -108,10 +133,6 @@ def read_matrix(
         if any(_share(cell) is not None for cell in row.cells)
         and not SUMMARY.fullmatch(row.cells[0])
     ]
-    names = list(filter(None, map(_detector, rows[at].cells)))
-    # The corner above the rows' labels may have a name.
-    if len(names) == len(body) + 1 and name_key(names[0]) not in known:
-        names = names[1:]
     if skipped := len(rows) - len(body) - 1:
         notes.append(f"Skipped {counted(skipped, 'line')} around the matrix in {printable(path)}.")
-    return _square(names, body, known)
+    return _square(rows[at], body, known)

@@ -35,10 +35,10 @@ def match_panels(panels: list[Panel], notes: list[str]) -> list[Panel]:
     homes: dict[tuple[str, str], str] = {}
     matched, moved = [], defaultdict(list)
     for panel in panels:
-        own = _telling(panel)
+        detectors = _telling(panel)
         moves = {
             name: homes[key]
-            for key, name in own.items()
+            for key, name in detectors.items()
             if key in homes and name_key(homes[key]) != name_key(name)
         }
         # Earlier panels may have had several markers on one detector, and only one can go there.
@@ -51,7 +51,7 @@ def match_panels(panels: list[Panel], notes: list[str]) -> list[Panel]:
         for name in panel.names if moves else ():
             if name not in moves and name_key(name) in taken:
                 moves[name] = f"{name} ({panel.markers.get(name, 'no marker')})"
-        homes = {key: moves.get(name, name) for key, name in own.items()} | homes
+        homes = {key: moves.get(name, name) for key, name in detectors.items()} | homes
         markers = {moves.get(name, name): marker for name, marker in panel.markers.items()}
         matched.append(Panel(panel.title, [moves.get(n, n) for n in panel.names], markers))
     notes += [
@@ -70,11 +70,11 @@ def shared_markers(names: Sequence[str], panels: list[Panel], notes: list[str]) 
             seen[name_key(name)].setdefault(name_key(marker), (marker, panel.title))
     markers = {}
     for name in names if seen else ():
-        own = list(seen[name_key(name)].values())
-        if len(own) == 1:
-            markers[name] = own[0][0]
-        elif own:
-            measures = listing(f"{marker!r} in {title}" for marker, title in own)
+        measured = list(seen[name_key(name)].values())
+        if len(measured) == 1:
+            markers[name] = measured[0][0]
+        elif measured:
+            measures = listing(f"{marker!r} in {title}" for marker, title in measured)
             notes.append(f"Compared {name!r} as one column, though it measures {measures}.")
     return markers
 

@@ -18,6 +18,7 @@ CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 UNDECODED = re.compile("[\udc80-\udcff]+")
 # Western words seldom have this many accented letters in a row, and other scripts nearly always do.
 FOREIGN_RUN = 4
+# Bytes that are looked at together: few enough to stay in the processor's cache.
 PIECE = 1 << 18
 
 
@@ -93,7 +94,9 @@ def _has_lone_returns(data: bytes) -> bool:
         return False
     codes = np.frombuffer(data, np.uint8)
     pieces = (codes[start : start + PIECE + 1] for start in range(0, len(codes), PIECE))
-    return data.endswith(b"\r") or any(((own[:-1] == 13) & (own[1:] != 10)).any() for own in pieces)
+    return data.endswith(b"\r") or any(
+        ((piece[:-1] == 13) & (piece[1:] != 10)).any() for piece in pieces
+    )
 
 
 def decode(data: bytes, title: str, encoding: str | None, notes: list[str]) -> bytes:

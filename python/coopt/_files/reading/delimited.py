@@ -26,6 +26,7 @@ EXCEL_HINT = re.compile(rb'"?sep=([\t -~])"?[\t ,;]*(?=\r?\n)', re.IGNORECASE)
 FENCED = re.compile(rb"\s*```")
 CODE_FENCE = re.compile(rb"^```\w*\r?$", re.MULTILINE)
 NOT_A_TABLE = re.compile(rb'\s*(\{\s*"|\[\s*[{\[]|<[!?]|<html|<table)', re.IGNORECASE)
+# Characters that show the delimiter. Very long lines are not split once for each candidate.
 ENOUGH_TEXT = 2_000_000
 DECIMAL_COMMA = re.compile(r"[+-]?[\d.]+(,\d+)?")
 
@@ -96,7 +97,9 @@ def _find_delimiter(lines: Iterable[str], title: str) -> str:
     if agreeing:
         return max(agreeing, key=agreeing.__getitem__)
     words = [line.split() for line in head]
-    if {len(own) for own in words} == {len(words[0])} != {1} and any(map(is_figure, words[-1])):
+    if {len(line_words) for line_words in words} == {len(words[0])} != {1} and any(
+        map(is_figure, words[-1])
+    ):
         raise FileError(
             f"{title} may have columns separated by spaces. If so, pass --delimiter space, and if "
             "it is one column, --delimiter tab."

@@ -13,6 +13,7 @@ from ..values.missing import blank
 from .header import Header, Row
 from .source import Source
 
+# Cells that are held as Python's strings at once, which is some tens of megabytes.
 BATCH_CELLS = 1_000_000
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 # What pandas and R call a nameless first column, once they have read and saved it again.
@@ -66,7 +67,9 @@ def _closing_row(grid: Grid, last: int) -> str | None:
     """What the row is, if it is not data."""
     if last < 2:
         return None
-    filled = list(itertools.islice((own for own in grid.columns if own[last] is not None), 2))
+    filled = list(
+        itertools.islice((column for column in grid.columns if column[last] is not None), 2)
+    )
     label = filled[0][last]
     if not isinstance(label, str):
         return None
@@ -82,7 +85,9 @@ def _closing_row(grid: Grid, last: int) -> str | None:
 
 def to_source(grid: Grid, header: Header, title: str, unit: str, notes: list[str]) -> Source:
     text = iter(mapped([cells for cells in grid.columns if cells.dtype == pl.String], stripped))
-    grid = Grid([next(text) if own.dtype == pl.String else own for own in grid.columns], grid.lines)
+    grid = Grid(
+        [next(text) if column.dtype == pl.String else column for column in grid.columns], grid.lines
+    )
     if (empty := _rows_of(grid, [""] * len(header.names))) is not None:
         grid = grid.without(empty)
     # In one column, a label could well be the column's name.

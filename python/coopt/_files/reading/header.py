@@ -10,8 +10,11 @@ from ..errors import FileError
 from ..values.missing import SPELLINGS
 from ..values.spelling import tidy
 
+# Rows that are searched for a header: enough that their later half is data under any preamble.
 LOOK_AT = 200
+# An export's details fit in this many rows. Further down, an empty line is a gap in the data.
 LONGEST_PREAMBLE = 20
+# A table whose first rows hold this many shows its header without more, which would be slow.
 MANY_CELLS = 50_000
 FIGURE = re.compile(r"[-+\u2212$€£]?[.,]?\d[\d.,:/\s'-]*([eE][-+]?\d+)?%?")
 
@@ -87,7 +90,7 @@ def _holds_units(row: Row, below: list[Row], figures: list[int]) -> bool:
     marks = [cell.strip() for cell in row.cells if cell.strip()]
     if len(marks) > 1 and not "".join(marks).strip("-"):
         # A dash says that there is no unit, unless the file writes missing values so.
-        return not any(marks[0] in map(str.strip, own.cells) for own in below)
+        return not any(marks[0] in map(str.strip, later.cells) for later in below)
     cells = [row.cell(place) for place in figures]
     words = list(filter(_is_word, cells))
     if not words or any(map(is_figure, cells)):

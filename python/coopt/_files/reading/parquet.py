@@ -15,8 +15,10 @@ def _extension(field: Any) -> tuple[str, bytes]:
     """The name and the settings of a column's extension type, be it known to pyarrow or not."""
     if hasattr(field.type, "__arrow_ext_serialize__"):
         return field.type.extension_name, field.type.__arrow_ext_serialize__()
-    own = field.metadata or {}
-    return own.get(b"ARROW:extension:name", b"").decode(), own.get(b"ARROW:extension:metadata", b"")
+    metadata = field.metadata or {}
+    return metadata.get(b"ARROW:extension:name", b"").decode(), metadata.get(
+        b"ARROW:extension:metadata", b""
+    )
 
 
 def _is_nested(arrow: Any, field: Any) -> bool:
@@ -26,13 +28,13 @@ def _is_nested(arrow: Any, field: Any) -> bool:
 def _series(arrow: Any, chunks: Any) -> pl.Series:
     if hasattr(chunks.type, "storage_type"):
         chunks = arrow.chunked_array(
-            [own.storage for own in chunks.chunks], chunks.type.storage_type
+            [chunk.storage for chunk in chunks.chunks], chunks.type.storage_type
         )
     if arrow.types.is_dictionary(kind := chunks.type):
         cells = _series(arrow, chunks.cast(kind.value_type))
         if not kind.ordered or cells.dtype != pl.String:
             return cells
-        levels = (level for own in chunks.chunks for level in own.dictionary.to_pylist())
+        levels = (level for chunk in chunks.chunks for level in chunk.dictionary.to_pylist())
         return cells.cast(pl.Enum(list(dict.fromkeys(levels))))
     if arrow.types.is_float16(kind):
         chunks = chunks.cast(arrow.float32())
@@ -56,7 +58,9 @@ def _by_polars(data: bytes) -> list[tuple[str, pl.Series | None]]:
             cells = cells.ext.storage()
         return None if cells.dtype.is_nested() else cells
 
-    return [(own.name, plain(own.alias(""))) for own in pl.read_parquet(data).get_columns()]
+    return [
+        (series.name, plain(series.alias(""))) for series in pl.read_parquet(data).get_columns()
+    ]
 
 
 def _columns(data: bytes, title: str, notes: list[str]) -> list[tuple[str, pl.Series | None]]:
@@ -130,7 +134,9 @@ def read_parquet(data: bytes, title: str, notes: list[str]) -> Source:
         )
     nothing = pl.Series(dtype=pl.String).extend_constant(None, rows or 0)
     names = [name for name, _ in usable]
-    source = typed_source(title, names, [nothing if own is None else own for _, own in usable])
+    source = typed_source(
+        title, names, [nothing if series is None else series for _, series in usable]
+    )
     for (name, stored), (_, cells) in zip(columns, usable, strict=True):
         if name.startswith("__index_level_"):
             source.aside[name] = "a row index"

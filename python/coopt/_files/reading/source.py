@@ -12,6 +12,7 @@ from ..cytometry.spillover import Spillover
 from ..errors import FileError
 from ..values.marks import evident_mark, rows_to_sample
 
+# More than a genome has genes. A wider file most likely has its observations as columns.
 MOST_COLUMNS = 100_000
 
 

@@ -15,7 +15,9 @@ import polars as pl
 from ..._types import Array
 from .grid import Grid
 
+# Far beyond any real value, so that a quote that is never closed fails before it takes all memory.
 LONGEST_CELL = 10_000_000
+# Bytes that are checked together: few enough to stay in the processor's cache.
 PIECE = 1 << 18
 QUOTE, RETURN, NEWLINE = b'"\r\n'
 BLANK_LINE = re.compile(rb"^\r?\n", re.MULTILINE)
@@ -84,13 +86,13 @@ def tidy_table(data: bytes, delimiter: str, first_line: int, width: int) -> Tidy
         lines = data[start:stop] + b"\n"
         piece = np.frombuffer(lines, np.uint8)
         quoted = _quoted_marks(piece, mark) if QUOTE in lines else 0
-        own = np.count_nonzero(piece == NEWLINE)
+        line_ends = np.count_nonzero(piece == NEWLINE)
         # polars refuses a row that is too long, so with the right total none is too short.
-        if quoted is None or np.count_nonzero(piece == mark) - quoted != own * (width - 1):
+        if quoted is None or np.count_nonzero(piece == mark) - quoted != line_ends * (width - 1):
             return None
         if len(lines) > LONGEST_CELL or (width == 1 and BLANK_LINE.search(lines)):
             return None
-        start, rows = stop + 1, rows + int(own)
+        start, rows = stop + 1, rows + int(line_ends)
     # polars overlooks one field too many at the very end of the data.
     data += b"\n" if data[-1] == mark else b""
     return TidyTable(data, delimiter, first_line, rows, width)

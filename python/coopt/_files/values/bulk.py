@@ -53,9 +53,10 @@ def numeric_columns(columns: list[pl.Series]) -> dict[int, str]:
     """The places of those that hold plain numbers, each with its spelling of a missing value."""
     floats, gaps = _floats(columns, "."), tally(columns, CELL.is_in(list(AMONG_LABELS)))
     return {
-        place: next(iter(own), "")
-        for place, own in enumerate(gaps)
-        if len(own) < 2 and 0 < floats[place].count() == columns[place].count() - sum(own.values())
+        place: next(iter(spellings), "")
+        for place, spellings in enumerate(gaps)
+        if len(spellings) < 2
+        and 0 < floats[place].count() == columns[place].count() - sum(spellings.values())
     }
 
 
@@ -68,15 +69,15 @@ def _numbers_of_file(parts: list[Part], reading: Reading) -> dict[str, tuple[pl.
     """The columns of numbers alone, each with the spellings of its missing values."""
     found: dict[str, tuple[pl.Series, set[str]]] = {}
     for text in False, True:
-        own = [part for part in parts if (part.parsed.dtype == pl.String) == text]
-        cells = [part.parsed for part in own]
+        alike = [part for part in parts if (part.parsed.dtype == pl.String) == text]
+        cells = [part.parsed for part in alike]
         if text and reading.missing:
             cells = mapped(cells, partial(without, spellings=reading.lower_missing))
         values = floats = _floats(cells, plain_mark(parts[0].source, reading))
         if reading.missing:
             values = mapped(floats, partial(without_codes, spellings=reading.missing))
         unread = [f.null_count() - c.null_count() for c, f in zip(cells, floats, strict=True)]
-        for part, numbers, others in zip(own, values, unread, strict=True):
+        for part, numbers, others in zip(alike, values, unread, strict=True):
             if not others:
                 gap = part.source.gaps.get(part.source.names[part.place], "")
                 found[part.name] = numbers, _unnamed([gap], reading)
@@ -84,7 +85,7 @@ def _numbers_of_file(parts: list[Part], reading: Reading) -> dict[str, tuple[pl.
         is_gap = CELL.str.to_lowercase().is_in(list(SPELLINGS))
         for n, gaps in zip(gappy, tally([cells[n] for n in gappy], is_gap), strict=True):
             if sum(gaps.values()) == unread[n]:
-                found[own[n].name] = values[n], _unnamed(gaps, reading)
+                found[alike[n].name] = values[n], _unnamed(gaps, reading)
     return found
 
 
@@ -103,7 +104,7 @@ def _note_gaps(gaps: Mapping[str, set[str]], remark: str, notes: list[str]) -> N
         if spellings:
             alike[listing(map(repr, sorted(spellings)))].append(name)
     notes += [
-        f"{in_columns(names)}, read {own} as missing{remark}." for own, names in alike.items()
+        f"{in_columns(names)}, read {spelt} as missing{remark}." for spelt, names in alike.items()
     ]
 
 
@@ -113,7 +114,10 @@ def plain_numbers(columns: Columns, reading: Reading, notes: list[str]) -> Settl
         for name, parts in columns.items()
         if all(_may_be_numbers(part, reading) for part in parts)
     }
-    files = [_numbers_of_file(list(own), reading) for own in zip(*likely.values(), strict=True)]
+    files = [
+        _numbers_of_file(list(file_parts), reading)
+        for file_parts in zip(*likely.values(), strict=True)
+    ]
     names = [name for name in likely if all(name in file for file in files)]
     _note_gaps({name: set().union(*(file[name][1] for file in files)) for name in names}, "", notes)
     return {name: [file[name][0] for file in files] for name in names}
@@ -138,7 +142,10 @@ def plain_dates(columns: Columns, reading: Reading) -> Settled:
 
 def plain_labels(columns: Columns, reading: Reading, notes: list[str]) -> Settled:
     texts = _all_text(columns)
-    pooled = [pl.concat(own, rechunk=False) if own[1:] else own[0] for own in texts.values()]
+    pooled = [
+        pl.concat(in_files, rechunk=False) if in_files[1:] else in_files[0]
+        for in_files in texts.values()
+    ]
     distinct = [cells.unique() if len(cells) > EVIDENCE_ROWS else cells for cells in pooled]
     other = pl.any_horizontal(map(CELL.str.contains, (NUMBER_SHAPE, WITH_UNIT, DATE, DURATION)))
     key = CELL.str.to_lowercase().str.strip_suffix(".")
@@ -157,7 +164,7 @@ def plain_labels(columns: Columns, reading: Reading, notes: list[str]) -> Settle
     def without_gaps(cells: pl.Series) -> pl.Series:
         return without(blank(cells, cells.is_in(list(AMONG_LABELS))), reading.lower_missing)
 
-    gappy = [name for name, own in spellings.items() if own or reading.missing]
+    gappy = [name for name, spelt in spellings.items() if spelt or reading.missing]
     cleaned = iter(mapped([cells for name in gappy for cells in texts[name]], without_gaps))
     settled = {name: texts[name] for name in spellings}
     return settled | {name: [next(cleaned) for _ in texts[name]] for name in gappy}

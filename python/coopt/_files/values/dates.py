@@ -103,12 +103,12 @@ def to_dates(parts: list[Part], columns: list[pl.Series], order: str | None) -> 
     # A file that does not show its order takes that of the others, if they agree.
     shared = shown.pop() if len(shown) == 1 else None
     dates = []
-    for part, fields, own in zip(parts, split, orders, strict=True):
+    for part, fields, file_order in zip(parts, split, orders, strict=True):
         unclear = fields.select(_open_order() & (figure("a") != figure("b"))).to_series()
-        if not (own or shared) and unclear.any():
+        if not (file_order or shared) and unclear.any():
             raise FileError(
                 f"{part.first(unclear)}, which could have the day or the month first. "
                 "Pass --date-order dmy or --date-order mdy."
             )
-        dates.append(_assemble(fields, own or shared or "dmy"))
+        dates.append(_assemble(fields, file_order or shared or "dmy"))
     return dates

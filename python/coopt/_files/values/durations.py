@@ -17,6 +17,7 @@ DURATION = (
     rf"(?i)^(?:[-+]?[0-9]{{1,7}} days?,? ?)?[-+\u2212]?{CLOCK}$"
     r"|(?-i:^-?P(?:-?[0-9]+DT[0-9HMS.,]+|T[0-9HM.,]*[0-9]S)$)"
 )
+# In microseconds, the unit that durations are kept in.
 DAY = 86_400_000_000
 
 

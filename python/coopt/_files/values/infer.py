@@ -67,12 +67,12 @@ def _refuse_strays(
     strays = [c.is_not_null() & p.is_null() for c, p in zip(columns, parsed, strict=True)]
     for part, stray in zip(parts, strays, strict=True):
         if stray.any():
-            others = int(sum(own.sum() for own in strays)) - 1
+            others = int(sum(in_file.sum() for in_file in strays)) - 1
             more = f" (as with {counted(others, 'other value')})" if others else ""
             word = _as_text(part).filter(stray).head(1)
             remedy = "Correct it, name it with --missing, or pass --categorical for the column."
             if kind == "number" and looks_like_date(word).any():
-                numeric = next(p for p, own in zip(parts, parsed, strict=True) if own.count())
+                numeric = next(p for p, read in zip(parts, parsed, strict=True) if read.count())
                 remedy = (
                     f"If the numbers in {numeric.source.title} are a spreadsheet's serial dates, "
                     "format them as dates."
@@ -100,7 +100,9 @@ def _numbers(
     if unit is not None:
         notes.append(f"Read column {name!r} as numbers, without their unit {unit!r}.")
     if unit == "%" and (places := fractions(columns, plain)):
-        plain = [hundredfold(own) if n in places else own for n, own in enumerate(plain)]
+        plain = [
+            hundredfold(in_file) if n in places else in_file for n, in_file in enumerate(plain)
+        ]
         notes.append(
             f"Column {name!r} has no % in {listing(parts[n].source.title for n in places)}, and "
             "is far smaller there, so 0.4 was read as 40%. If it is not, write % in every file."
@@ -152,9 +154,15 @@ def _in_one_unit(name: str, columns: list[pl.Series], notes: list[str]) -> list[
     if all(fine) or not any(fine):
         return columns
     pairs = list(zip(columns, fine, strict=True))
-    if any(own and (cells.to_physical() % 1000 != 0).any() for cells, own in pairs):
+    if any(
+        in_nanoseconds and (cells.to_physical() % 1000 != 0).any()
+        for cells, in_nanoseconds in pairs
+    ):
         notes.append(f"{in_columns([name])}, cut nanoseconds off, which not every file has.")
-    return [cells.dt.cast_time_unit("us") if own else cells for cells, own in pairs]
+    return [
+        cells.dt.cast_time_unit("us") if in_nanoseconds else cells
+        for cells, in_nanoseconds in pairs
+    ]
 
 
 def _parsed(
@@ -214,7 +222,11 @@ def infer_all(
     settled: dict[str, list[Values]] = {}
 
     def unsettled(*wanted: Role) -> dict[str, list[Part]]:
-        return {n: own for n, own in columns.items() if n not in settled and roles[n] in wanted}
+        return {
+            n: in_files
+            for n, in_files in columns.items()
+            if n not in settled and roles[n] in wanted
+        }
 
     def settle(found: dict[str, list[pl.Series]]) -> None:
         settled.update({name: list(values) for name, values in found.items()})

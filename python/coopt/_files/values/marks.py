@@ -7,7 +7,9 @@ from ..stacks import stacked
 OTHER_MARK = {".": ",", ",": "."}
 # 1,234 and 1.234 can be read both ways. 0,234, 1,23 and 1234,567 cannot.
 EITHER_WAY = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+# Enough for a spelling that one row in a few hundred has to show itself.
 EVIDENCE_ROWS = 2000
+# A wide table shows as much in fewer rows, so the time to look does not grow with its width.
 EVIDENCE_CELLS = 200_000
 
 

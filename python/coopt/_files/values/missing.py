@@ -37,4 +37,4 @@ def without_codes(values: pl.Series, spellings: tuple[str, ...]) -> pl.Series:
 
 def in_columns(names: list[str]) -> str:
     """The start of a note on how cells were read."""
-    return f"In column{'s' * (len(names) > 1)} {listing(map(repr, names))}"
+    return f"In {'columns' if len(names) > 1 else 'column'} {listing(map(repr, names))}"

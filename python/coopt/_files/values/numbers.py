@@ -73,9 +73,13 @@ def fractions(written: list[pl.Series], plain: list[pl.Series]) -> list[int]:
         return float(np.median(sizes)) if len(sizes) else np.nan
 
     signed = [_plain_characters(cells).str.contains("%", literal=True).any() for cells in written]
-    usual = size(pl.concat(numbers for numbers, own in zip(plain, signed, strict=True) if own))
+    usual = size(
+        pl.concat(numbers for numbers, has_sign in zip(plain, signed, strict=True) if has_sign)
+    )
     return [
-        place for place, own in enumerate(signed) if not own and 10 * size(plain[place]) < usual
+        place
+        for place, has_sign in enumerate(signed)
+        if not has_sign and 10 * size(plain[place]) < usual
     ]
 
 

@@ -24,7 +24,7 @@ class Gate:
 
     def __init__(self, columns: Mapping[Name, Column], markers: Mapping[Name, str]) -> None:
         self.columns = columns
-        self.markers = {name: own for name, own in markers.items() if name in columns}
+        self.markers = {name: marker for name, marker in markers.items() if name in columns}
         # The labels that the rule names and no row has, which may be slips of the pen.
         self.unmatched: dict[str, None] = {}
         self._last: Name | None = None
@@ -94,7 +94,9 @@ class Gate:
             case Among(name, values, negated):
                 column, label = self._column(name)
                 rows, absent = among(column, values, label)
-                self.unmatched |= dict.fromkeys(f"{own.text!r} in {label}" for own in absent)
+                self.unmatched |= dict.fromkeys(
+                    f"{literal.text!r} in {label}" for literal in absent
+                )
                 return ~rows & ~column.missing() if negated else rows
             case Missing(named):
                 if named is not None:

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from .spelling import QUOTES, unquoted
 
+# Brackets within brackets: beyond any real rule, and well within Python's limit on recursion.
 DEEPEST = 50
 _QUOTED = "|".join(rf"{q}(?:[^{q}\\]|\\.)*{q}" for q in QUOTES)
 QUOTED = re.compile(_QUOTED, re.DOTALL)

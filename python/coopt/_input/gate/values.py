@@ -32,8 +32,8 @@ def _numbers(column: Column, sign: str, value: Decimal) -> Mask:
     test, near = OPERATORS[sign], float(value)
     if needs_exactness(column):
         met = (
-            own is not None and test(own, near if isinstance(own, float) else value)
-            for own in column.values.tolist()
+            cell is not None and test(cell, near if isinstance(cell, float) else value)
+            for cell in column.values.tolist()
         )
         return np.fromiter(met, bool, len(column))
     values = column.values.astype(np.float64, copy=False)
