@@ -133,6 +133,8 @@ def test_voltages_that_differ_are_noted_for_the_compared_detectors():
     assert not together(*files, roles=Roles(columns="PE-A"))[1]
     *_, notes = open_sources((coopt.read("a.fcs"), coopt.read("b.fcs")), Roles())
     assert "(450 in sample 0, 500 in sample 1)" in notes[0]
+    *_, notes = open_sources((coopt.read("a.fcs"), "b.fcs"), Roles())
+    assert "(450 in sample 0, 500 in b.fcs)" in notes[0]
 
 
 @pytest.mark.parametrize("kind", ["I", "F"])

@@ -214,14 +214,14 @@ def _with_markers(
     )
 
 
-def _some_files(paths: dict[int, str], samples: int, roles: Roles, notes: list[str]) -> Sources:
-    """Reads the samples that are paths, which are given by their places among all."""
-    files, each = Files(list(paths.values()), notes=notes), weights_by_sample(roles, samples)
+def _some_files(files: Files, places: list[int], samples: int, roles: Roles) -> Sources:
+    """Reads the samples that are paths, which have these places among all."""
+    each = weights_by_sample(roles, samples)
     with _in_python():
-        read = _from_files(files, roles, each and [each[place] for place in paths])
+        read = _from_files(files, roles, each and [each[place] for place in places])
     if each is None:
         return read
-    taken = dict(zip(paths, read.roles.design["sampling_weights"], strict=True))
+    taken = dict(zip(places, read.roles.design["sampling_weights"], strict=True))
     weights = [taken.get(place, given) for place, given in enumerate(each)]
     return read._replace(roles=read.roles.with_names({"sampling_weights": weights}))
 
@@ -243,19 +243,16 @@ def _with_files_read(data: tuple[Any, ...], roles: Roles) -> Sources:
             "The samples' spillover matrices differ, and that alone can make the samples differ. "
             "Read each with compensate=True, or pass their paths."
         )
-    tubes = {
-        f"sample {name!r}": table
+    tubes = [
+        (f"sample {name!r}", settings)
         for name, table in zip(names, tables, strict=True)
-        if _carried(table, SETTINGS)
-    }
-    notes += voltage_notes(
-        [(title, _carried(frame, SETTINGS)) for title, frame in tubes.items()],
-        dict.fromkeys(name for frame in tubes.values() for name in frame.columns),
-    )
+        if (settings := _carried(table, SETTINGS))
+    ]
     marked = any(_carried(table, MARKERS) for table in tables)
     named, files = dict(zip(names, tables, strict=True)), None
     if paths:
-        read = _some_files(paths, len(tables), roles, notes)
+        listed_files = Files(list(paths.values()), notes=notes, read_before=tubes)
+        read = _some_files(listed_files, list(paths), len(tables), roles)
         if len(paths) == len(tables) and not isinstance(data[0], Mapping):
             return read
         loaded = list(read.data[0].values())
@@ -270,6 +267,8 @@ def _with_files_read(data: tuple[Any, ...], roles: Roles) -> Sources:
         files = Panel(listing(paths.values()), list(loaded[0]), markers)
     else:
         _check_nothing_to_compensate(roles)
+        held = (name for table in tables if _carried(table, SETTINGS) for name in table.columns)
+        notes += voltage_notes(tubes, dict.fromkeys(held))
         if not marked:
             return Sources(data, roles, notes)
     if marked:

@@ -160,7 +160,8 @@ def load(files: Files, roles: Roles, each: list[Any] | None = None) -> Loaded:
         for source in sources
     ]
     tubes = [(source.title, source.settings) for source in sources]
-    notes += voltage_notes(tubes, chosen.compared) + ceiling_notes(tubes, chosen.compared)
+    notes += voltage_notes([*tubes, *files.read_before], chosen.compared)
+    notes += ceiling_notes(tubes, chosen.compared)
     settings = [source.settings for source in sources]
     named = dict(zip(names, tables, strict=True))
     return Loaded(named, chosen.special | apart, chosen.compared, markers, unapplied, settings)

@@ -9,6 +9,7 @@ from typing import Any
 from .._checks import one_of, whole_number
 from .._lazy import lazy
 from .._text import printable
+from .cytometry.settings import Settings
 
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -106,6 +107,8 @@ class Files:
     most_rows: int | None = None
     # The columns of a design sheet, which `categorical` may name though no file has them.
     listed_with: tuple[str, ...] = ()
+    # The titles and settings of FCS files that were read before, and are compared with these.
+    read_before: Sequence[tuple[str, Settings]] = ()
 
     def compensated(self, compensate: bool | None) -> "Files":
         """None leaves the choice as it is."""
