@@ -78,6 +78,14 @@ def test_combinations_are_stored_and_shown(cells):
     result.save("r.coopt")
     assert coopt.load("r.coopt").to_dict() == result.to_dict()
     assert json.loads(json.dumps(result.to_dict()))["samples"][0] == ["NR", 0]
+    assert "response = R / visit = 10 (10 rows)" in " ".join(str(result).split())
+
+
+def test_a_part_that_speaks_for_itself_is_printed_without_its_column(cells):
+    days = np.datetime64("2024-01-01") + cells.visit.to_numpy()
+    table = cells.assign(response=cells.response.replace({"R": "responder"}), visit=days)
+    text = str(coopt.compare(table, by=["response", "visit"], **ONE))
+    assert "responder / visit = 2024-01-11 (10 rows)" in " ".join(text.split())
 
 
 def test_a_list_as_long_as_the_table_is_its_labels():

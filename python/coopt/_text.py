@@ -25,10 +25,28 @@ def column_label(name: object) -> str:
     return f"column {name}" if isinstance(name, int) else printable(name)
 
 
+def _is_bare(name: object) -> bool:
+    return not isinstance(name, str) or bool(BARE.fullmatch(name))
+
+
+def _combination_labels(samples: list[Any], grouping: object) -> list[str]:
+    """`grouping` has the columns, with commas. Slashes part a label, since commas part samples."""
+    columns = [] if grouping is None else str(grouping).split(", ")
+    parts = []
+    for place, values in enumerate(zip(*samples, strict=True)):
+        named = len(columns) == len(samples[0]) and any(map(_is_bare, values))
+        prefix = f"{printable(columns[place])} = " if named else ""
+        parts.append([prefix + number(value) for value in values])
+    return [" / ".join(texts) for texts in zip(*parts, strict=True)]
+
+
 def sample_labels(samples: Iterable[object], grouping: object = None) -> list[str]:
     """A bare number would read as a figure, and "No" or "B" as nothing, without their column."""
     samples = list(samples)
-    if grouping is not None and any(not isinstance(n, str) or BARE.fullmatch(n) for n in samples):
+    widths = {len(name) if isinstance(name, tuple) else 0 for name in samples}
+    if len(widths) == 1 and min(widths) > 1:
+        return _combination_labels(samples, grouping)
+    if grouping is not None and any(map(_is_bare, samples)):
         return [f"{column_label(grouping)} = {number(name)}" for name in samples]
     return [f"sample {name}" if isinstance(name, Real) else printable(name) for name in samples]
 
