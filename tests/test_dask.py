@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 import coopt
 from coopt._cli.main import main
 from coopt._dask import counting, designs
-from coopt._design import digest
+from coopt._reference import digest
 
 pytestmark = pytest.mark.xdist_group("dask")
 UNIT = coopt.Interval(0, 1)

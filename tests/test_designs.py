@@ -127,7 +127,8 @@ def test_a_batch_effect_is_no_difference_within_batches(rng):
     result = compare(table, within="batch")
     assert compare(table, exclude="batch").differs
     assert not result.differs
-    assert f"Left out {(batch == 3).sum()} rows whose batch has one sample only." in result.notes
+    assert f"{(batch == 3).sum()} of 600 rows had few or none of like batch" in said(result)
+    assert sum(result.posterior.sizes) == 600
     assert compare(table.assign(x=table.x + 0.6 * arm), within="batch").differs
     with pytest.raises(ValueError, match="completely confounded with batch"):
         compare(table.assign(arm=batch > 1), within="batch")
@@ -142,7 +143,7 @@ def test_runs_are_as_long_as_the_dependence_needs(rng):
     tables = [series(rng, 0.8) for _ in range(20)]
     results = [compare(own.sample(frac=1, random_state=0), time="t") for own in tables]
     assert sum(own.differs for own in results) <= 3
-    assert all(25 < own.to_dict()["design"]["run_length"] < 120 for own in results)
+    assert all(50 <= own.to_dict()["design"]["run_length"] <= 200 for own in results)
     assert "pass time=" in said(compare(tables[0], exclude="t"))
     assert compare(tables[0].assign(x=tables[0].x + 2 * tables[0].arm), time="t").differs
     walk = compare(series(rng, 1, 200), time="t")
@@ -228,8 +229,6 @@ def test_an_odd_sampling_weight_is_an_error_or_a_note(weight, message, rng):
 
 def test_what_cannot_be_valid_is_refused_by_name(rng):
     table = cells(rng, [0, 0, 0, 1, 1, 1]).assign(w=0.5)
-    with pytest.raises(ValueError, match="subject= with sampling_weights= has only an approximate"):
-        compare(table, subject="who", sampling_weights="w")
     with pytest.raises(ValueError, match="subject= cannot be combined with the paper's prior"):
         compare(table, subject="who", prior=coopt.priors.paper())
     with pytest.raises(ValueError, match="sampling_weights"):

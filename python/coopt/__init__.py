@@ -18,6 +18,7 @@ from ._answers.tree import Tree
 from ._api import compare, fit, fit_density, sample_prior
 from ._binning.spaces import Categories, Cdf, Interval, Ordinal, Quantiles
 from ._core import __version__
+from ._design.design import Cut
 from ._evidence.pvalue import Significance
 from ._explain.answers import Size
 from ._load import load
@@ -32,6 +33,7 @@ __all__ = [
     "Cdf",
     "ColumnTable",
     "Comparison",
+    "Cut",
     "DensityPosterior",
     "Distances",
     "Distribution",

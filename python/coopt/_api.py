@@ -9,70 +9,20 @@ from ._answers.density import DensityPosterior
 from ._answers.distribution import Distribution, draw_distributions
 from ._answers.posterior import Posterior
 from ._binning.spaces import Space
-from ._blas import serial_blas
 from ._checks import checked_tolerance, core_seed, generator, one_of, probability, whole_number
-from ._dask.answer import summed_explanation, summed_novelties, summed_study, summed_test
-from ._dask.counting import Counted, fit_partitioned, is_partitioned
-from ._design.building import study_of
-from ._design.design import Design
-from ._design.reading import read_design
-from ._design.study import Study
 from ._evidence.pvalue import Resampling
 from ._evidence.verdict import tested
 from ._files.options import Sheet
 from ._input.roles import Roles
-from ._input.samples import MOST_SAMPLES, Samples
-from ._reference.novelty import novelties
-from ._reference.reference import first_reference, matched, with_its_rows
+from ._input.samples import MOST_SAMPLES
+from ._pipeline import fitted_of, opened, study_of
 from ._run import Runner
-from ._sources import open_sources, with_stand_ins
+from ._sources import open_sources
 from ._trees.fitting import Request, checked_prior, fit_in_memory, fit_nothing, missing_policy
 from ._trees.prior import PaperPrior, Prior
 from ._types import Seed
 
 _PAPER = priors.paper()
-
-
-def _fit(
-    data: tuple[Any, ...], request: Request, rng: Seed, seed: int = 0, watched: bool = False
-) -> tuple[Study, Counted | None]:
-    """With `watched`, what the first sample never holds is looked for."""
-    changes: tuple[str, ...] = ()
-    data, request.roles, opening = with_stand_ins(data, request.roles)
-    if reference := first_reference(data, request.roles.by):
-        data = with_its_rows(data, reference)
-    data, request.roles, notes = open_sources(data, request.roles)
-    request.notes = [*opening, *notes]
-    if reference:
-        found = matched(data, request.roles, reference)
-        data, request.roles, changes = found.data, found.roles, found.changes
-        request.notes = [*request.notes, *found.notes]
-    by = request.roles.by
-    name = by if isinstance(by, str) else getattr(by, "name", None)
-    request.grouping = name if isinstance(name, str) and name else None
-    is_large = is_partitioned(data)
-    read = fit_partitioned(data, request, core_seed(rng)) if is_large else request.read(data)
-    study = summed_study(read, seed) if isinstance(read, Counted) else _studied(read, request, seed)
-    if request.studied and (watched or reference):
-        # A gate leaves out rows that the reference's facts count.
-        whole = reference if request.roles.where is None else None
-        known, rows = (whole._digest.known, whole.rows) if whole else ({}, study.sizes[0])
-        study.novel.update(
-            summed_novelties(study, known, rows)
-            if isinstance(read, Counted)
-            else novelties(read, known, rows)
-        )
-        study = replace(study, changes=changes) if changes else study
-    return study, read if isinstance(read, Counted) else None
-
-
-def _studied(samples: Samples, request: Request, seed: int) -> Study:
-    design = Design()
-    if samples.design:
-        with serial_blas():
-            design = read_design(samples, strict=request.roles.nan_policy == "raise")
-    fitted = fit_in_memory(samples, request)
-    return study_of(fitted, samples, design, request, seed) if request.studied else Study(fitted)
 
 
 def _require_paper(prior: Prior | None, function: str) -> PaperPrior:
@@ -99,7 +49,7 @@ def _spelled(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[str, ...]
         for name, default in defaults.items()
         if name not in ("threads", "progress", "executor")
         and not any(
-            type(given[name]) is type(own) and given[name] == own for own in (default, *unset)
+            type(given[name]) is type(usual) and given[name] == usual for usual in (default, *unset)
         )
     )
 
@@ -107,6 +57,8 @@ def _spelled(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[str, ...]
 def compare(
     *samples: Any,
     by: Any = None,
+    along: Any = None,
+    across: Any = None,
     columns: Any = None,
     exclude: Any = None,
     where: str | None = None,
@@ -114,6 +66,7 @@ def compare(
     tolerance: float = 0.0,
     alarm_on_new: bool = False,
     design: Any = None,
+    compensate: bool | None = None,
     subject: Any = None,
     within: Any = None,
     time: Any = None,
@@ -140,6 +93,14 @@ def compare(
     *samples : arrays, lists, data frames or paths
         Two samples or more, one mapping from names to samples, or one table with `by`. The first
         can be a `Reference`.
+    by : column name, list of them, or array, optional
+        The sample of each row of the one table. Several columns make a sample of each combination.
+    along : column name or array, optional
+        In place of `by`, a number, date or ordered column. Do the others change along it:
+        steadily, in a hump, or in a step? See docs/trends.md.
+    across : column name or array, optional
+        Visits or periods. Do the samples change differently over them, whatever they differ in from
+        the start?
     columns, exclude : column name, or list of them, optional
         The columns to compare, by default all, and those to leave out. ``*`` and ``?`` are
         wildcards.
@@ -149,6 +110,8 @@ def compare(
     design : path or table, optional
         In place of samples, a sheet with a row for each file. `by`, `subject`, `within` and
         `adjust` may name its columns; see docs/designs.md.
+    compensate : bool, optional
+        As in `read`, for samples that are FCS files.
     level : float
         The samples are said to differ when the p-value is at or below this.
     tolerance : float
@@ -195,6 +158,8 @@ def compare(
     random, runner = generator(rng), Runner(threads, progress, executor)
     cuts, permutations, draws = (core_seed(random) for _ in range(3))
     stated = {
+        "along": along,
+        "across": across,
         "subject": subject,
         "within": within,
         "time": time,
@@ -202,15 +167,20 @@ def compare(
         "sampling_weights": sampling_weights,
     }
     stated = {
-        what: own
-        for what, own in stated.items()
-        if own is not None and not (isinstance(own, list | tuple) and not own)
+        what: given
+        for what, given in stated.items()
+        if given is not None and not (isinstance(given, list | tuple) and not given)
     }
     if (stated or design is not None) and isinstance(prior, PaperPrior):
         raise ValueError(
             f"{next(iter(stated), 'design')}= cannot be combined with the "
             "paper's prior, whose statistic takes rows "
             "as independent and alike. Leave out prior=."
+        )
+    if along is not None and across is not None:
+        raise TypeError(
+            "across= asks whether samples change differently, and along= has no samples. Pass by= "
+            "with across=, or along= alone."
         )
     nan_policy_used = missing_policy(nan_policy, prior)
     roles = Roles(
@@ -221,6 +191,7 @@ def compare(
         nan_policy=nan_policy_used,
         design=stated,
         where=where,
+        compensate=compensate,
     )
     if design is not None:
         samples = (Sheet.of(design, samples),)
@@ -230,21 +201,12 @@ def compare(
         roles=roles,
         space=space,
         lookahead=lookahead,
-        may_look_ahead=True,
+        least_samples=2 if along is None else 1,
         studied=True,
     )
-    study, frame = _fit(samples, request, cuts, draws, watched=bool(tolerance or alarm_on_new))
-    if frame is None:
-        verdict = tested(study, options, core_seed(permutations), runner)
-    else:
-        study, verdict = summed_test(frame, study, options, runner)
-    posterior = Posterior(study.fitted)
-    posterior._study = study
-    if frame is not None and verdict.explains:
-        posterior._explanation = summed_explanation(frame, study)
-    result = Comparison(posterior, replace(verdict, options=spelled), draws)
-    result._judge(tolerance, alarm_on_new)
-    return result
+    study = study_of(opened(samples, request, cuts), draws, bool(tolerance or alarm_on_new))
+    verdict = replace(tested(study, options, core_seed(permutations), runner), options=spelled)
+    return Comparison._of(study, verdict, tolerance, alarm_on_new)
 
 
 def fit(
@@ -302,7 +264,7 @@ def fit(
     runner, prior = Runner(threads, progress, executor), checked_prior(prior, _PAPER)
     roles = Roles(by=by, weights=weights, nan_policy=missing_policy(nan_policy, prior))
     request = Request(prior=prior, runner=runner, roles=roles, space=space, lookahead=lookahead)
-    return Posterior(_fit(samples, request, rng)[0].fitted)
+    return Posterior(fitted_of(opened(samples, request, core_seed(rng))))
 
 
 def fit_density(

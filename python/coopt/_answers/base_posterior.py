@@ -10,6 +10,7 @@ import numpy as np
 from .._binning.layout import Binned
 from .._blas import serial_blas
 from .._checks import core_seed, generator, real_number, whole_number
+from .._design.binned_data import BinnedData
 from .._design.study import Study
 from .._explain.answers import Explanation, RegionSummary
 from .._explain.findings import explain
@@ -117,7 +118,7 @@ class BasePosterior:
 
     @lazy
     def _study(self) -> Study:
-        return Study(self._fitted)
+        return Study(self._fitted, BinnedData.of_fit(self._fitted))
 
     @lazy
     def _explanation(self) -> Explanation:
@@ -160,7 +161,7 @@ class BasePosterior:
             sizes=fitted.model.sizes,
             layout=self._study.layout,
             rows=fitted.model.rows if alone else self._study.rows,
-            ranked=fitted.model.labels_only or self._study.own_layout is not None,
+            ranked=self._study.data.ranked,
             differs=whole < 0.5,
             verdict=f"P({'the base fits' if alone else 'one distribution'} | data) {value}",
             regions=tuple(region._summary for region in self.regions()),

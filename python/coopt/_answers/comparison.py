@@ -7,9 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._blas import serial_blas
+from .._design.design import Cut
+from .._design.study import Study
 from .._evidence.verdict import Verdict
 from .._explain.answers import ColumnSummary, Explanation, Size, Sizes
-from .._explain.by_column import balance, column_sizes, column_table, separators
+from .._explain.by_column import balance, column_pvalues, column_sizes, column_table, separators
+from .._explain.findings import explain
 from .._explain.size import size_notes, sizes_of
 from .._lazy import lazy
 from .._report.comparison import report
@@ -67,6 +71,25 @@ class Comparison:
         self.level: float = verdict.level
         self._verdict, self._seed = verdict, seed
 
+    @classmethod
+    def _of(
+        cls, study: Study, verdict: Verdict, tolerance: float, alarm_on_new: bool
+    ) -> "Comparison":
+        posterior = Posterior(study.fitted)
+        if (source := study.data.source) is not None:
+            # The rows that are not held can be reached only while the call lasts.
+            if verdict.explains:
+                with serial_blas():
+                    posterior._explanation = explain(study)
+            pvalues = column_pvalues(study, verdict) if source.bundles() else None
+            study = study.revised(data=replace(study.data, pvalues=pvalues, source=None))
+        posterior._study = study
+        result = cls(posterior, verdict, study.seed)
+        exceeds = not tolerance or (verdict.detected and result._sizes.at_level > tolerance)
+        is_new = alarm_on_new and bool(result.new)
+        result._verdict = replace(verdict, tolerance=tolerance, exceeds=exceeds, is_new=is_new)
+        return result
+
     @property
     def differs(self) -> bool:
         """The verdict: whether the p-value is at or below `level`, and with a tolerance, the
@@ -75,7 +98,8 @@ class Comparison:
 
     @property
     def inconclusive(self) -> bool:
-        """Whether no data could have passed the test, as with 3 subjects against 3."""
+        """Whether no difference was found, and yet the question is open: no data could have
+        passed the test, as with 3 subjects against 3, or part of it could not be tested."""
         return self._verdict.inconclusive
 
     @property
@@ -84,8 +108,10 @@ class Comparison:
         out of range, and lost, added or retyped columns, however few rows they touch."""
         study = self.posterior._study
         labels = {axis.name: axis.label for axis in study.layout.axes}
-        found = (novelty_texts(labels[n], own) for n, own in study.novel.items() if n in labels)
-        return (*study.changes, *itertools.chain.from_iterable(found))
+        found = (
+            novelty_texts(labels[n], own) for n, own in study.data.novel.items() if n in labels
+        )
+        return (*study.data.changes, *itertools.chain.from_iterable(found))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -101,6 +127,13 @@ class Comparison:
     def size(self) -> Size:
         """How much the samples differ. It is computed on first use."""
         return self._sizes.largest
+
+    @property
+    def cut(self) -> Cut | None:
+        """With ``along=``, if the samples differ: where the change is sharpest. It is None if the
+        change is clearly no step."""
+        change = self.posterior._study.design.change
+        return change.cut if change and self._verdict.detected else None
 
     def findings(self) -> Findings:
         """The distinct ways in which the samples differ, strongest first, if `differs`."""
@@ -160,11 +193,6 @@ class Comparison:
         self.to_dict()
         save(self, path)
 
-    def _judge(self, tolerance: float, alarm_on_new: bool) -> None:
-        exceeds = not tolerance or (self._verdict.detected and self._sizes.at_level > tolerance)
-        is_new = alarm_on_new and bool(self.new)
-        self._verdict = replace(self._verdict, tolerance=tolerance, exceeds=exceeds, is_new=is_new)
-
     @property
     def _explanation(self) -> Explanation:
         return self.posterior._explanation if self._verdict.explains else Explanation()
@@ -172,30 +200,37 @@ class Comparison:
     @lazy
     def _sizes(self) -> Sizes:
         return sizes_of(
-            self.posterior._study.with_rows, self._explanation, self.pvalue <= 0.05, self.level
+            self.posterior._study.held, self._explanation, self.pvalue <= 0.05, self.level
         )
 
     @lazy
     def _by_column(self) -> tuple[ColumnSummary, ...]:
-        return column_table(self.posterior._study, self._verdict.planned)
+        return column_table(self.posterior._study, self._verdict)
 
     @property
     def _cast(self) -> Cast:
         study = self.posterior._study
+        design, labels = study.design, study.fitted.labels
+        along = design.along.axis.label if design.along else ""
         return Cast(
-            study.samples, study.fitted.labels, study.layout, study.compared, study.design.subjects
+            study.samples, labels, study.layout, study.compared, design.subjects, along, self.cut
         )
 
     def _column_sizes(self) -> dict[str, float]:
         """By label, without the table's p-values."""
-        study = self.posterior._study.with_rows
+        study = self.posterior._study.held
         sizes = column_sizes(study, weighted=True) if study.compared else []
         return {axis.label: size for axis, size in zip(study.layout.axes, sizes, strict=False)}
 
     def _only_together(self) -> bool:
         findings = self._explanation.findings
         alone = (len(own.places) == 1 or own.kind in ("shift", "spread") for own in findings)
-        if not self._verdict.detected or any(alone):
+        # With a design, the test has features of one column that the table lacks.
+        if (
+            not self._verdict.detected
+            or any(alone)
+            or (self.posterior._study.design.subjects and not findings)
+        ):
             return False
         pvalues = [own.pvalue for own in self._by_column if own.pvalue is not None]
         return len(pvalues) > 1 and min(pvalues) > self.level
@@ -215,6 +250,7 @@ class Comparison:
             model=posterior._model,
             separators=separators(study) if self._verdict.detected else (),
             design=study.design.description,
+            null=study.design.null,
             design_facts=study.design.facts,
             comparable=study.design.comparable,
             balance=balance(study) if "adjust" in study.design.facts else (),
@@ -231,7 +267,7 @@ class Comparison:
         study = self.posterior._study
         return replace(
             self.posterior._scene(),
-            rows=study.with_rows.rows,
+            rows=study.held.rows,
             differs=self._verdict.explains,
             verdict=title_text(self._verdict, self.size if study.design.comparable else None),
             regions=self._explanation.regions,

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._binning.layout import Binned
 from .._checks import generator
+from .._design.binned_data import BinnedData
 from .._design.study import Study
 from .._evidence.base_fit import MisfitStatistic, Simulation, rows_of_base
 from .._evidence.pvalue import Resampling, Significance, significance
@@ -73,9 +74,8 @@ class DensityPosterior(BasePosterior):
             if data.weights is None
             else np.pad(data.weights, (0, len(base)), constant_values=1)
         )
-        return Study(
-            self._fitted, own_rows=Binned(bins, np.append(data.labels, base.labels + 1), weights)
-        )
+        rows = Binned(bins, np.append(data.labels, base.labels + 1), weights)
+        return Study(self._fitted, BinnedData.of_fit(self._fitted).of_rows(rows))
 
     def _leading_facts(self) -> dict[str, str]:
         return {

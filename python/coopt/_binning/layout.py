@@ -63,10 +63,10 @@ class Layout:
     def read(self, data: Any, what: str, axes: Sequence[Axis]) -> tuple[list[Column], int]:
         """The columns of new rows for these axes, and the number of rows."""
         table = read_table(data, what)
-        if table.named and all(axis.name in table.columns for axis in axes):
-            return [table.columns[axis.name] for axis in axes], len(table)
+        if table.named and all(axis.name in table.known for axis in axes):
+            return [table.known[axis.name] for axis in axes], len(table)
         if table.named and not all(isinstance(name, int) for name in self.given):
-            absent = listing(axis.label for axis in axes if axis.name not in table.columns)
+            absent = listing(axis.label for axis in axes if axis.name not in table.known)
             raise ValueError(f"{what} lacks {absent}. Give it the columns that were fitted.")
         if len(table.columns) == 1 and len(table) == len(self.given) > 1:
             table = read_table([list(data)], what)

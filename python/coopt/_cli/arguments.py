@@ -64,7 +64,7 @@ def _parsed(parser: argparse.ArgumentParser, argv: Sequence[str]) -> argparse.Na
 
 
 def _compare(argv: Sequence[str]) -> argparse.Namespace:
-    usage = ["FILE FILE [FILE ...]", "FILE --by COLUMN", "--design SHEET"]
+    usage = ["FILE FILE [FILE ...]", "FILE --by COLUMN", "FILE --along COLUMN", "--design SHEET"]
     data = flags.add_columns, flags.add_rows, flags.add_design
     answer = flags.add_verdict, flags.add_pvalue, flags.add_output
     arguments = _parsed(parser := _parser("compare", usage, COMPARE, *data, *answer), argv)
@@ -73,7 +73,9 @@ def _compare(argv: Sequence[str]) -> argparse.Namespace:
         parser.error("--design lists the files to compare, so give no others")
     if not files and arguments.design is None:
         parser.error("the following arguments are required: FILE")
-    if arguments.by is None and len(files) == 1:
+    if arguments.along is not None and (arguments.by is not None or len(files) > 1):
+        parser.error("--along takes one file, and takes the place of --by")
+    if arguments.by is None and arguments.along is None and len(files) == 1:
         parser.error("give two files or more, or one file and --by with its column of labels")
     if arguments.by is not None and len(files) > 1:
         parser.error("--by splits one file into samples; with several, each file is a sample")

@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import Comparison, compare
 from .._answers.views import summary_of
+from .._input.roles import grouped_by
 from .._show.text import comparison_text
 from .errors import Status
 from .inputs import files_of, working
@@ -20,7 +21,9 @@ def _compare(arguments: argparse.Namespace, executor: Any) -> Comparison:
     try:
         result = compare(
             files,
-            by=arguments.by,
+            by=arguments.by and grouped_by(arguments.by),
+            along=arguments.along,
+            across=arguments.across,
             columns=arguments.columns,
             exclude=arguments.exclude,
             where=arguments.where,

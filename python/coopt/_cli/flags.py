@@ -61,7 +61,18 @@ def add_columns(parser: argparse.ArgumentParser) -> None:
 
 def add_rows(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("rows").add_argument
-    add("--by", metavar="COLUMN", help="split one file into samples by this column's labels")
+    add(
+        "--by",
+        metavar="COLUMN",
+        action="append",
+        help="split one file into samples by this column's labels; repeat it for combinations",
+    )
+    add(
+        "--along",
+        metavar="COLUMN",
+        help="in place of --by: does anything change along this column?",
+    )
+    add("--across", metavar="COLUMN", help="do the samples change differently over these visits?")
     add(
         "--where",
         metavar="RULE",

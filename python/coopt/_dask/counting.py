@@ -15,7 +15,9 @@ from .._binning.axes import bin_inside, in_runs
 from .._binning.layout import Binned, Box, Layout
 from .._binning.paper import total_log_base
 from .._binning.rounding import warn_of_rounding
+from .._design.binned_data import BinnedData
 from .._design.columns import Columns
+from .._design.units import Units
 from .._input.agreement import Conversion
 from .._input.samples import Samples, check_sizes
 from .._input.table import is_dask_frame
@@ -144,8 +146,17 @@ class Counted:
     plan: Plan
     counts: Counts
 
-    def rows_in(self, boxes: list[Box]) -> Array:
-        """By box and sample, in one more pass."""
+    def binned_data(self) -> BinnedData:
+        tallies, data = self.counts.tallies, BinnedData.of_fit(self.fitted)
+        assert tallies is not None
+        return replace(data, rows=tallies.subsample, margins=tuple(tallies.margins), source=self)
+
+    def bundles(self) -> tuple[Binned, Units] | None:
+        dealer, tallies = self.plan.dealer, self.counts.tallies
+        return dealer.units(tallies) if dealer and dealer.pieces and tallies else None
+
+    def count(self, boxes: list[Box]) -> Array:
+        """(boxes, samples), in one more pass."""
         if not boxes:
             return np.zeros((0, len(self.plan.names)), np.int64)
         asked = self.plan._replace(dealer=None), boxes

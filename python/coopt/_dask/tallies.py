@@ -14,7 +14,8 @@ from .._design.bundles import MOST_LOOSE, dealt_by_counts, planned_bundles
 from .._design.cases import kept_shares
 from .._design.column_features import Pieces, pieces_of
 from .._design.columns import Columns
-from .._design.entries import MOST_THIN, Entries
+from .._design.entries import Entries
+from .._design.unit_sums import MOST_SAMPLED
 from .._design.units import Units
 from .._run import INLINE
 from .._types import Array, Floats
@@ -109,7 +110,7 @@ class Dealer:
             margins.append(_tally(rows.bins[place], len(lookup), rows, len(self.shares)))
             pieces = lookup.take(dealt.bins[place])
             sums.append(_tally(pieces, self.pieces[place].width, dealt, len(moves)).T)
-        most = min(MOST_THIN, self.shares @ np.bincount(self.sample, self.size))
+        most = min(MOST_SAMPLED, self.shares @ np.bincount(self.sample, self.size))
         thin = _taken(dealt, moves * min(most / self.size[moves].sum(), 1.0), random)
         return Tallies(subsample, margins, sums, thin)
 

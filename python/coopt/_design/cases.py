@@ -18,7 +18,8 @@ class Cases:
     rows: Array
     labels: Array
     counts: Floats
-    mass: Floats
+    # What each repeat counts for in its sample's shares.
+    each: Floats
     cluster: Array | None
     # Each sample's place in an order that does not depend on how the samples were given.
     sample_rank: Array
@@ -30,7 +31,7 @@ class Cases:
 
     @property
     def weights(self) -> Floats:
-        return self.counts * self.mass
+        return self.counts * self.each
 
     def take(self, chosen: Array, counts: Floats) -> "Cases":
         return replace(
@@ -38,7 +39,7 @@ class Cases:
             rows=self.rows[chosen],
             labels=self.labels[chosen],
             counts=counts,
-            mass=self.mass[chosen],
+            each=self.each[chosen],
             cluster=None if self.cluster is None else self.cluster[chosen],
         )
 
@@ -59,35 +60,36 @@ def cases_of(study: Study, most: int | None) -> Cases:
     """With `most`, a random part of about that many."""
     rows, design, random = study.rows, study.design, study.random("cases")
     samples, index = len(study.sizes), np.arange(min(len(rows), MOST_SORTED))
-    codes = [own.codes for own in study.columns.coded]
+    codes = [coded.codes for coded in study.columns.coded]
     if len(rows) > MOST_SORTED:
         index = np.arange(len(rows), dtype=np.uint32)
     if len(rows) > MOST_SORTED and most is not None and rows.weights is None:
         shares = kept_shares(np.array(study.sizes), 2 * most).astype(np.float32)
         index = index[random.random(len(rows), np.float32) < shares[rows.labels]]
-        codes = [own[index] for own in codes]
+        codes = [column[index] for column in codes]
     labels = rows.labels[index]
     counts = np.ones(len(index)) if rows.weights is None else rows.weights.astype(np.float64)
     keys = _core.hashes(codes, rows=len(index), seed=study.seed, run=study.run())
     marks = np.bincount(labels, (keys >> np.uint64(44)) * counts, samples)
     sample_rank = np.argsort(np.lexsort((marks, np.array(study.sizes))))
     keys = _mixed(keys, sample_rank[labels])
-    if design.cluster is not None:
-        keys = _mixed(keys, design.cluster[index])
+    orderings = [ordering.bins for ordering in (design.along, design.visits) if ordering]
+    for values in [*orderings, design.cluster, design.strata]:
+        keys = keys if values is None else _mixed(keys, values[index])
     order = np.argsort(keys)
-    if design.mass is not None and (keys[order[1:]] == keys[order[:-1]]).any():
-        # Equal rows of unequal mass stay apart. Ranks, unlike bits, survive a change of scale.
-        order = np.lexsort((design.mass[index], keys))
+    if design.base_weights is not None and (keys[order[1:]] == keys[order[:-1]]).any():
+        # Equal rows of unequal weight stay apart. Ranks, unlike bits, survive a change of scale.
+        order = np.lexsort((design.base_weights[index], keys))
     breaks = keys[order[1:]] != keys[order[:-1]]
-    if design.mass is not None:
-        breaks |= np.diff(design.mass[index[order]]) != 0
+    if design.base_weights is not None:
+        breaks |= np.diff(design.base_weights[index[order]]) != 0
     starts = np.flatnonzero(np.append(True, breaks))
     firsts = index[order[starts]]
     cases = Cases(
         rows=firsts,
         labels=rows.labels[firsts],
         counts=np.add.reduceat(counts[order], starts),
-        mass=np.ones(len(firsts)) if design.mass is None else design.mass[firsts],
+        each=np.ones(len(firsts)) if design.weights is None else design.weights[firsts],
         cluster=None if design.cluster is None else design.cluster[firsts],
         sample_rank=sample_rank,
         thinned=len(index) < len(rows) or (most is not None and len(firsts) > most),

@@ -52,12 +52,14 @@ def cells_of(columns: Columns, column: int) -> Cells:
     tails = 2.0 ** np.arange(3, max(math.log2(below[-1] / 10), 3))
     shares = np.concatenate([tails, below[-1] * MIDDLE_CUTS, below[-1] - tails])
     cuts = np.unique((np.searchsorted(below, shares) + 1).clip(1, values - 1))
+    # Levels that no row has would make cells that are empty, or that hold every value.
+    cuts = cuts[(below[cuts - 1] > 0) & (below[cuts - 1] < below[-1])]
     is_low = below[cuts - 1] <= below[-1] / 2
     special = _spikes(counts[:-1], columns.single_valued(column))
     special = np.append(special, values) if counts[-1] else special
-    prior = np.concatenate(
-        [np.full(len(cuts), 1 / len(cuts)), np.full(len(special), 1 / max(len(special), 1))]
-    )
+    if not len(cuts) + len(special):
+        special = np.flatnonzero(counts)[:1]
+    prior = np.concatenate([np.full(len(kind), 1 / max(len(kind), 1)) for kind in (cuts, special)])
     return Cells(
         np.concatenate([np.where(is_low, 0, cuts), special]),
         np.concatenate([np.where(is_low, cuts, values), special + 1]),
@@ -71,12 +73,19 @@ class Pieces(NamedTuple):
     of_code: Array
     # In pieces, not in codes.
     cells: Cells
-    # Of an ordered column, by piece: its normal score, its clipped value and its squared score.
+    # Of an ordered column, (pieces, 3): the means of its smooth features.
     smooth: Floats | None
 
     @property
     def width(self) -> int:
         return int(self.of_code[-1]) + 1
+
+
+def smooth_features(columns: Columns, column: int) -> Floats:
+    """(3, codes): an ordered column's normal score, its clipped value and its squared score."""
+    span = columns.span(column)
+    scores = columns.scores[span]
+    return np.array([scores, columns.clipped(column), scores**2 - columns.present[span]])
 
 
 def pieces_of(columns: Columns, column: int) -> Pieces:
@@ -85,8 +94,7 @@ def pieces_of(columns: Columns, column: int) -> Pieces:
     starts[cells.start] = starts[cells.stop] = starts[[0, -2, -1]] = True
     if columns.ordered[column]:
         starts[np.searchsorted(columns.ranks[span][:-1], STEPS)] = True
-        scores, counts = columns.scores[span], columns.pooled[span] + 1e-9
-        values = [scores, columns.clipped(column), scores**2 - columns.present[span]]
+        values, counts = smooth_features(columns, column), columns.pooled[span] + 1e-9
         firsts = np.flatnonzero(starts[:-1])
         smooth = (np.add.reduceat(values * counts, firsts, 1) / np.add.reduceat(counts, firsts)).T
     place = (np.cumsum(starts) - 1).astype(np.uint16)

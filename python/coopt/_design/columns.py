@@ -1,6 +1,6 @@
 """A table's columns as small codes, with what the pooled rows say of each code."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,15 @@ def _first_bins(axis: Axis, bins: Array) -> Array | None:
 class Columns:
     """Flat arrays have an entry for each code, with the columns end to end from `starts`."""
 
-    def __init__(self, axes: tuple[Axis, ...], rows: Binned, samples: int, run: Run) -> None:
+    def __init__(
+        self,
+        axes: tuple[Axis, ...],
+        rows: Binned,
+        samples: int,
+        run: Run,
+        margins: Sequence[Array] = (),
+    ) -> None:
+        """`margins` are each column's counts (bins, samples), if `rows` are only some of them."""
         self.axes, self.coded = axes, []
         self._first_bins: dict[int, Array] = {}
         for place, (axis, bins) in enumerate(zip(axes, rows.bins, strict=True)):
@@ -54,23 +62,22 @@ class Columns:
                 bins = np.searchsorted(self._first_bins[place], bins, "right") - 1
             ordered = values >= FEWEST_ORDERED and getattr(axis, "ordered", True)
             self.coded.append(Coded(bins.astype(np.uint16, copy=False), values, ordered))
-        self.widths = np.array([own.values + 1 for own in self.coded], np.int64)
+        self.widths = np.array([coded.values + 1 for coded in self.coded], np.int64)
         self.starts = np.concatenate([[0], np.cumsum(self.widths)])
-        self.ordered = np.array([own.ordered for own in self.coded], bool)
-        weights = None if rows.weights is None else rows.weights.astype(np.float64)
-        self._set_counts(self.tally(rows.labels, samples, weights, run))
-
-    def count_as(self, margins: Sequence[Array]) -> None:
-        """Takes the counts of more rows than it holds, by column, bin and sample."""
-        tables = (
-            np.add.reduceat(own, self._first_bins[place]) if place in self._first_bins else own
-            for place, own in enumerate(margins)
-        )
-        self._set_counts(np.concatenate(list(tables), dtype=np.float64))
-
-    def _set_counts(self, counts: Floats) -> None:
-        # By code and sample.
-        self.counts = counts
+        self.ordered = np.array([coded.ordered for coded in self.coded], bool)
+        if margins:
+            tables = (
+                np.add.reduceat(table, self._first_bins[place])
+                if place in self._first_bins
+                else table
+                for place, table in enumerate(margins)
+            )
+            counts = np.concatenate(list(tables), dtype=np.float64)
+        else:
+            weights = None if rows.weights is None else rows.weights.astype(np.float64)
+            counts = self.tally(rows.labels, samples, weights, run)
+        # (codes, samples).
+        self.counts: Floats = counts
         self.pooled: Floats = counts.sum(axis=1)
         self.rows = float(self.pooled[self.span(0)].sum()) if self.coded else 0.0
 
@@ -84,7 +91,7 @@ class Columns:
         return len(self.coded)
 
     def tally(self, group_of: Array, groups: int, weights: Floats | None, run: Run) -> Floats:
-        codes, widths = [own.codes for own in self.coded], self.widths.tolist()
+        codes, widths = [coded.codes for coded in self.coded], self.widths.tolist()
         table = _core.tally(
             codes, widths, group_of=group_of, groups=groups, weights=weights, run=run
         )
@@ -121,6 +128,11 @@ class Columns:
         centred = (flat - self.spread(self.totals(shares * flat))) * self.present
         return centred / self.spread(np.sqrt(self.totals(shares * centred**2)) + 1e-12)
 
+    def standardised_column(self, column: int, values: Floats) -> Floats:
+        flat = np.zeros(self.starts[-1])
+        flat[self.span(column)] = values
+        return self.standardised(flat)[self.span(column)]
+
     @lazy
     def scores(self) -> Floats:
         return self.standardised(normal_scores(self.ranks))
@@ -149,7 +161,10 @@ class Columns:
         return list(held[: 1 if len(held) == 2 else None])
 
     def linear(
-        self, codes: list[Array], counts: Floats, places: range | None = None
+        self,
+        codes: Sequence[Array] | Mapping[int, Array],
+        counts: Floats,
+        places: range | None = None,
     ) -> tuple[Array, int]:
         """By row: the normal scores of ordered columns, and then indicators of levels and of
         missing values; with the number of the former. All have mean 0, and a variance of up to 1.

@@ -9,8 +9,6 @@ from .._lazy import lazy
 from .._run import INLINE
 from .._types import Array, Floats, Mask
 
-MOST_THIN = 20_000
-
 
 @dataclass(frozen=True)
 class Entries:

@@ -47,9 +47,9 @@ def _exact(values: Array, bins: Array, rows: Binned, counts: Floats) -> Exact:
     weights = np.ones(len(near)) if rows.weights is None else rows.weights[near]
 
     def ranked(sample: int, rank: float, place: int) -> Any:
-        own = np.flatnonzero((labels == sample) & (bins == place))
+        inside = np.flatnonzero((labels == sample) & (bins == place))
         within = rank - below[place, sample] + counts[place, sample]
-        return values[own[np.searchsorted(np.cumsum(weights[own]), within)]]
+        return values[inside[np.searchsorted(np.cumsum(weights[inside]), within)]]
 
     medians = tuple(
         midway(*map(ranked, (g, g), ranks[:, g], middle[:, g])) if below[-1, g] else None

@@ -6,23 +6,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._binning.ranked import RankAxis
+from .._input.column import type_family
 from .._input.samples import Samples
-from .._text import listing, percent
+from .._text import column_label, listing, percent
+from .._types import Array, Floats, Mask
+from .least_squares import Projection, Terms
+from .parts import numbered
 from .study import Study
 
 MOST_COLUMNS = 50
 NEIGHBOUR_ROWS = 5000
 # Neighbours are alike if their correlation is this high, and this many standard errors.
 ALIKE, CLEARLY = 0.1, 4.5
+# A change along a column is taken out as a step and a polynomial of this degree, and as a mean
+# for each of its values if they have this many rows each.
+CHANGE_DEGREE, ROWS_PER_PLACE = 4, 10
 COPY_ROWS = 100_000
 MANY_COPIES = 0.1
+# Fewer numbers than this are often mere codes of groups.
+MANY_NUMBERS = 7
 
 
 def _nested(study: Study) -> Iterator[str]:
     columns, sizes = study.columns, np.array(study.sizes)
     levels, homes = (
-        columns.totals(own.astype(np.float64))
-        for own in (columns.pooled > 0, (columns.counts > 0).sum(axis=1))
+        columns.totals(seen.astype(np.float64))
+        for seen in (columns.pooled > 0, (columns.counts > 0).sum(axis=1))
     )
     # The nats of each level's rows all falling in one sample by chance.
     surprise = (columns.rows - levels) * -math.log(sizes.max() / sizes.sum())
@@ -44,20 +53,36 @@ def _nested(study: Study) -> Iterator[str]:
         )
 
 
+def _in_samples(study: Study, ranks: Floats) -> tuple[Floats, Mask]:
+    """Each sample's rows in their given order, less its means; and which follow one another."""
+    order = np.argsort(study.rows.labels[: ranks.shape[1]], kind="stable")
+    ranks, labels = ranks[:, order], study.rows.labels[order]
+    starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+    lengths = np.diff(starts, append=len(labels))
+    means = np.repeat(np.add.reduceat(ranks, starts, axis=1) / lengths, lengths, axis=1)
+    return ranks - means, labels[1:] == labels[:-1]
+
+
+def _along(study: Study, ranks: Floats, bins: Array) -> tuple[Floats, Mask]:
+    """The rows in the order of a column, less the change along it."""
+    order = np.argsort(bins[: ranks.shape[1]], kind="stable")
+    places = np.linspace(-1, 1, len(order))
+    terms = Terms((study.rows.labels[order],), np.vander(places, CHANGE_DEGREE + 1)[:, :-1])
+    if len(order) >= ROWS_PER_PLACE * (positions := numbered(bins[order])).max():
+        terms = terms.with_factor(positions)
+    left = Projection(terms, np.ones(len(order))).residual(ranks.T[order]).T
+    return left, np.ones(len(order) - 1, bool)
+
+
 def _neighbours(study: Study) -> Iterator[str]:
-    columns, rows = study.columns, min(len(study.rows), NEIGHBOUR_ROWS)
-    order = np.argsort(study.rows.labels[:rows], kind="stable")
-    labels, places = study.rows.labels[order], range(min(study.compared, MOST_COLUMNS))
-    ranks = np.array(
-        [columns.ranks[columns.span(n)][columns.coded[n].codes[order]] for n in places]
-    )
-    follows = labels[1:] == labels[:-1]
-    steps = np.diff(ranks)[:, follows]
+    columns, along = study.columns, study.design.along
+    coded = enumerate(columns.coded[: min(study.compared, MOST_COLUMNS)])
+    ranks = np.array([columns.ranks[columns.span(n)][c.codes[:NEIGHBOUR_ROWS]] for n, c in coded])
     # A column that the table is sorted by says nothing of how it was gathered.
+    in_samples, follows = _in_samples(study, ranks)
+    steps = np.diff(in_samples)[:, follows].round(12)
     is_sorted = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
-    starts = np.flatnonzero(np.append(True, ~follows))
-    lengths = np.diff(starts, append=rows)
-    ranks -= np.repeat(np.add.reduceat(ranks, starts, axis=1) / lengths, lengths, axis=1)
+    ranks, follows = (in_samples, follows) if along is None else _along(study, ranks, along.bins)
     products = (ranks[:, 1:] * ranks[:, :-1])[:, follows]
     links = products.sum(axis=1) / (np.square(ranks).sum(axis=1) + 1e-12)
     clear = products.sum(axis=1) > CLEARLY * np.sqrt(np.square(products).sum(axis=1))
@@ -88,7 +113,7 @@ def _copies(study: Study, samples: Samples) -> Iterator[str]:
     if len(np.unique(keys)) > (1 - MANY_COPIES) * rows:
         return
     given = (samples.column(columns.axes[place].name).values[:rows] for place in finest)
-    values = np.array([own for own in given if own.dtype == np.float64]).reshape(-1, rows)
+    values = np.array([column for column in given if column.dtype == np.float64]).reshape(-1, rows)
     with np.errstate(all="ignore"):
         # Rounded values can coincide, unless there are columns enough. Full ones cannot.
         has_digits = (values.astype(np.float32) != values).mean(axis=1) * (
@@ -115,4 +140,16 @@ def dependence_hints(study: Study, samples: Samples) -> list[str]:
     by_order = (
         [] if study.rows.weights is not None else [*_neighbours(study), *_copies(study, samples)]
     )
-    return [*_nested(study), *by_order]
+    return by_order if study.design.along else [*_nested(study), *by_order]
+
+
+def ordered_label_hint(study: Study) -> list[str]:
+    names, column = study.samples, study.fitted.grouping
+    is_ordered = all(type_family(type(name)) in ("numbers", "dates") for name in names)
+    if column is None or len(names) < MANY_NUMBERS or not is_ordered:
+        return []
+    return [
+        f"The {len(names):,} values of {column_label(column)} were taken as labels with no order. "
+        f"If their order matters, pass along={column!r} in place of by=, which finds a trend, a "
+        "hump or a step far more readily."
+    ]

@@ -1,10 +1,12 @@
 """Sampling weights."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from .._input.column import Column
-from .._text import counted, number, percent, sample_labels
-from .._types import Array, Floats, Name
+from .._text import counted, number, percent
+from .._types import Array, Floats
 from .parts import numbered, one_each
 
 # A few rows dominate if this share of a sample's rows, or one row, has the next share of its
@@ -33,31 +35,29 @@ def checked_weights(column: Column) -> Floats:
 
 
 def effective_sizes(
-    mass: Floats, labels: Array, counts: Array | None, cluster: Array | None
+    weights: Floats, labels: Array, counts: Array | None, cluster: Array | None
 ) -> Floats:
-    """Kish's, by sample: the number of equal, independent units that would be as precise."""
-    weights = mass if counts is None else mass * counts
-    squares = np.bincount(labels, weights * mass)
+    """(samples,): the number of equal, independent units that would be as precise (Kish, 1965)."""
+    totals = weights if counts is None else weights * counts
+    squares = np.bincount(labels, totals * weights)
     if cluster is not None:
         part = numbered(cluster, labels)
-        squares = np.bincount(one_each(part, labels), np.bincount(part, weights) ** 2)
-    return np.asarray(np.bincount(labels, weights) ** 2 / squares)
+        squares = np.bincount(one_each(part, labels), np.bincount(part, totals) ** 2)
+    return np.asarray(np.bincount(labels, totals) ** 2 / np.maximum(squares, 1e-300))
 
 
-def dominance_note(
-    mass: Floats, labels: Array, counts: Array | None, names: tuple[Name, ...]
-) -> list[str]:
-    notes = []
-    for sample, label in enumerate(sample_labels(names)):
-        own = np.flatnonzero(labels == sample)
-        own = own[np.argsort(-mass[own])]
-        repeats = np.ones(len(own)) if counts is None else counts[own].astype(np.float64)
-        rows, weights = (np.append(0, np.cumsum(part)) for part in (repeats, repeats * mass[own]))
+def dominance_notes(
+    weights: Floats, labels: Array, counts: Array | None, names: Sequence[str]
+) -> Iterator[str]:
+    for sample, name in enumerate(names):
+        heaviest = np.flatnonzero(labels == sample)
+        heaviest = heaviest[np.argsort(-weights[heaviest])]
+        repeats = np.ones(len(heaviest)) if counts is None else counts[heaviest].astype(np.float64)
+        rows, held = (np.append(0, np.cumsum(n)) for n in (repeats, repeats * weights[heaviest]))
         few = max(int(FEW_ROWS * rows[-1]), 1)
-        share = float(np.interp(few, rows, weights) / weights[-1])
+        share = float(np.interp(few, rows, held) / held[-1])
         if share > max(MUCH_WEIGHT, 3 * few / rows[-1]):
-            notes.append(
-                f"A few rows dominate {label}: the heaviest {few:,} of {rows[-1]:,.0f} have "
+            yield (
+                f"A few rows dominate {name}: the heaviest {few:,} of {rows[-1]:,.0f} have "
                 f"{percent(share)} of its weight. Consider capping the weights."
             )
-    return notes

@@ -1,83 +1,69 @@
 """All that tests and explanations read: the rows in bins, and the design."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .._binning.layout import BRIEF_ROWS, Binned, Layout
 from .._lazy import lazy
-from .._reference.novelty import Novelty
 from .._run import Run
+from .._store.migrations import Stored, migration
 from .._store.records import record
 from .._trees.model import Fitted
 from .._types import Array, Floats, Name
+from .binned_data import BinnedData
 from .columns import Columns
+from .contrasts import Contrasts, tested_contrasts
 from .design import Design
-from .facts import Exact
-
-
-@record("summed frame")
-@dataclass(frozen=True, eq=False)
-class Summed:
-    """What is kept of a frame whose rows were only counted."""
-
-    # Random rows of each sample, in the fit's bins.
-    subsample: Binned
-    # Of all rows, under the adaptive prior: each column's counts by bin and sample, and its
-    # adjusted p-value.
-    margins: tuple[Array, ...] = ()
-    pvalues: Floats | None = None
+from .linear_model import LinearModel
 
 
 @record("study", pickled="shared")
 @dataclass(frozen=True, eq=False)
 class Study:
     fitted: Fitted
-    seed: int = 0
+    data: BinnedData
     design: Design = field(default_factory=Design)
-    # Bins that follow the rows, where the fit's do not.
-    own_layout: Layout | None = None
-    own_rows: Binned | None = None
-    # By the position of a column whose bins hold several values each.
-    exact: dict[int, Exact] = field(default_factory=dict)
-    # By name, where they were asked for: what the first sample never holds.
-    novel: dict[Name, Novelty] = field(default_factory=dict)
-    # Columns that were lost, added or retyped, in words.
-    changes: tuple[str, ...] = ()
-    summed: Summed | None = None
+    seed: int = 0
 
     @property
     def samples(self) -> tuple[Name, ...]:
         return self.fitted.samples
 
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return self.data.sizes
+
     @lazy
     def layout(self) -> Layout:
         """The compared columns, and then the covariates."""
-        layout = self.own_layout or self.fitted.layout
-        covariates = self.design.covariates
+        layout, covariates = self.data.layout, self.design.covariates
         return replace(layout, axes=layout.axes + covariates) if covariates else layout
 
     @property
     def compared(self) -> int:
-        return len(self.layout.axes) - len(self.design.covariates)
+        return len(self.data.layout.axes)
 
     @lazy
     def rows(self) -> Binned:
-        rows = self.fitted.model.rows if self.own_rows is None else self.own_rows
-        return replace(rows, bins=[*rows.bins, *self.design.covariate_bins])
+        return replace(self.data.rows, bins=[*self.data.rows.bins, *self.design.covariate_bins])
 
     @lazy
-    def sizes(self) -> tuple[int, ...]:
-        if self.own_rows is None:
-            return self.fitted.model.sizes
-        return tuple(map(int, np.bincount(self.rows.labels, self.rows.weights)))
-
-    @lazy
-    def with_rows(self) -> "Study":
-        """Itself, or the study of its subsample."""
-        if self.summed is None:
+    def held(self) -> "Study":
+        """The study of the rows that are held, which for rows in memory is this one."""
+        if self.data.is_whole or not len(self.rows):
             return self
-        return Study(self.fitted, self.seed, own_rows=self.summed.subsample, novel=self.novel)
+        return replace(self, data=self.data.of_rows(self.data.rows))
+
+    @property
+    def is_subsample(self) -> bool:
+        return sum(self.sizes) < sum(self.fitted.model.sizes)
+
+    @property
+    def balanced(self) -> list[int]:
+        """The samples whose shares can be compared."""
+        return [n for n in range(len(self.sizes)) if n not in self.design.unbalanced]
 
     def run(self) -> Run:
         return self.fitted.runner().plain(len(self.rows) * len(self.rows.bins) < BRIEF_ROWS)
@@ -86,24 +72,65 @@ class Study:
         """A stream for each purpose, so that the order in which things are asked for is free."""
         return np.random.default_rng([self.seed, *purpose.encode()])
 
+    def revised(self, **changes: Any) -> "Study":
+        """With the same bins, labels and nuisance, so that what follows from those is kept."""
+        study = replace(self, **changes)
+        kept = ("columns", "contrasts", "linear_model")
+        vars(study).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return study
+
     @lazy
     def columns(self) -> Columns:
-        columns = Columns(self.layout.axes, self.with_rows.rows, len(self.sizes), self.run())
-        if self.summed is not None and self.summed.margins:
-            columns.count_as(self.summed.margins)
-        return columns
+        return Columns(self.layout.axes, self.rows, len(self.sizes), self.run(), self.data.margins)
+
+    @lazy
+    def counts(self) -> Floats:
+        """(rows,): how often each was seen."""
+        counts = self.rows.weights
+        return np.ones(len(self.rows)) if counts is None else counts.astype(np.float64)
 
     @lazy
     def weights(self) -> Floats | None:
-        """What each row counts for, with all its repeats."""
-        counts, mass = self.rows.weights, self.design.mass
-        if counts is None:
-            return mass
-        return counts.astype(np.float64) if mass is None else counts * mass
+        """(rows,): what each counts for in shares, with all its repeats."""
+        if self.design.weights is None:
+            return None if self.rows.weights is None else self.counts
+        return self.counts * self.design.weights
 
     @lazy
     def weighted(self) -> Floats:
-        """By code and sample, as the design counts the rows."""
-        if self.design.mass is None:
+        """(codes, samples): the counts as the design weighs the rows."""
+        if self.design.weights is None:
             return self.columns.counts
         return self.columns.tally(self.rows.labels, len(self.sizes), self.weights, self.run())
+
+    @lazy
+    def contrasts(self) -> Contrasts:
+        base = self.design.base_weights
+        weights = self.counts if base is None else self.counts * base
+        return tested_contrasts(self.design, self.rows.labels, len(self.sizes), weights)
+
+    def linear_model_of(self, rows: Array, counts: Floats) -> LinearModel:
+        return LinearModel.of(self.design, self.rows.labels, self.contrasts, rows, counts)
+
+    @lazy
+    def linear_model(self) -> LinearModel:
+        return self.linear_model_of(np.arange(len(self.rows)), self.counts)
+
+
+@migration("study", to=3)
+def _with_binned_data(old: Stored) -> dict[str, Any]:
+    """Its rows were the fit's, its own, or a counted frame's subsample."""
+    fit, summed = old["fitted"], old["summed"] or {}
+    model = fit["model"]
+    data = {
+        "layout": old["own_layout"] or fit["layout"],
+        "rows": summed.get("subsample") or old["own_rows"] or model["rows"],
+        "sizes": model["sizes"],
+        "ranked": old["own_layout"] is not None or model["recursions"][0]["kind"] == "labels",
+        "margins": summed.get("margins", ()),
+        "pvalues": summed.get("pvalues"),
+    }
+    data |= {name: old[name] for name in ("exact", "novel", "changes")}
+    return {"fitted": fit, "design": old["design"], "seed": old["seed"]} | {
+        "data": Stored("binned data", data)
+    }

@@ -1,4 +1,4 @@
-"""Units whose contributions change sign at random."""
+"""Units whose terms change sign at random, or in every way if the ways are few."""
 
 from dataclasses import dataclass
 
@@ -8,52 +8,62 @@ from .._run import Run
 from .._types import Array, Floats
 from .relabelling import BATCH
 
-# The skew that is seen understates the true one just when it matters.
+# The skew that is seen understates the true one just when it matters. Set by benches/designs.py,
+# weighted.
 RESTORED = 3.0
 
 
 @dataclass(frozen=True)
 class Flipping:
-    """A resample is an array of signs by unit, plane and flip, with one plane."""
+    """A resample is an array of signs (units, 1, flips)."""
 
     units: int
     seed: int
-    # The share of a score's variance that flipping keeps, by which the observed one is shrunk.
-    kept: float
+    most: int
+    # (contrasts,): each one's weight in a sum of squares over all samples.
+    sample_weights: Floats
+    # The factor by which the observed score's variance exceeds that of flipped ones.
+    inflation: float
     # Whether sampling weights can make a few terms far larger than the rest.
     skewed: bool
 
     title = "Flipping signs"
     available = True
-    enumerated = None
-    least_pvalue = 0.0
+    exact = False
 
     @property
-    def plane_weights(self) -> Floats:
-        return np.ones(1)
+    def _ways(self) -> int:
+        """Turning every sign changes no statistic, so the last unit keeps its own."""
+        return 1 << min(self.units - 1, 62)
 
     @property
-    def observed(self) -> Array:
-        return np.full((self.units, 1, 1), self.kept**0.5, np.float32)
+    def enumerated(self) -> int | None:
+        return self._ways if self._ways <= self.most + 1 else None
+
+    @property
+    def least_pvalue(self) -> float:
+        return 1 / self._ways
 
     def unskewed(self, terms: Array) -> Array:
         """The observed scores, from their terms on the last axis. A sum that by chance lacks its
         rare, large terms is far out and seems precise. Flips cannot mimic that, so such a score is
         judged by the variance that it would have with those terms restored."""
         scores, squares = terms.sum(axis=-1, keepdims=True), np.square(terms)
-        skew = (
-            self.skewed
-            * (squares * terms).sum(axis=-1, keepdims=True)
-            / (squares.sum(axis=-1, keepdims=True) + 1e-12)
-        )
-        return np.asarray(scores * np.sqrt(self.kept / (1 + RESTORED * (-scores * skew).clip(0))))
+        variance = self.inflation
+        if self.skewed:
+            cubes = (squares * terms).sum(axis=-1, keepdims=True)
+            skew = cubes / (squares.sum(axis=-1, keepdims=True) + 1e-12)
+            variance = variance * (1 + RESTORED * (-scores * skew).clip(0))
+        return np.asarray(scores / np.sqrt(variance))
 
     def draw(self, numbers: range, run: Run) -> Array:
-        batches = range(numbers.start // BATCH, -(-numbers.stop // BATCH))
-        randoms = (np.random.default_rng([self.seed, batch]) for batch in batches)
-        bits = np.hstack(
-            [random.integers(2, size=(self.units, BATCH), dtype=np.int8) for random in randoms]
-        )
-        return (2 * bits[:, None, numbers.start % BATCH :][..., : len(numbers)] - 1).astype(
-            np.float32
-        )
+        if self.enumerated:
+            bits = np.array(numbers) >> np.arange(self.units)[:, None] & 1
+        else:
+            batches = range(numbers.start // BATCH, -(-numbers.stop // BATCH))
+            randoms = (np.random.default_rng([self.seed, batch]) for batch in batches)
+            each = [
+                random.integers(2, size=(self.units, BATCH), dtype=np.int8) for random in randoms
+            ]
+            bits = np.hstack(each)[:, numbers.start % BATCH :][:, : len(numbers)]
+        return np.asarray(1 - 2 * bits[:, None], np.float32)

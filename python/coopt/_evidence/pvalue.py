@@ -105,10 +105,21 @@ class Statistic(Protocol):
     def of(self, resamples: Any, run: Run) -> Iterable[float]: ...
 
 
+def _checked(value: float) -> float:
+    """A NaN compares below everything, and so would make any difference look significant. A log
+    Bayes factor of minus infinity is a true 0."""
+    if not value < math.inf:
+        raise ValueError(
+            f"The test's statistic came out as {value}, so there is no p-value. This is a fault in "
+            "coopt. Leave out columns until it passes, and please report the one that causes it."
+        )
+    return value
+
+
 def _values(statistic: Statistic, scheme: Scheme, numbers: range, run: Run) -> Iterator[float]:
     most = statistic.most_at_once(run.threads)
     for start in range(0, len(numbers), most):
-        yield from statistic.of(scheme.draw(numbers[start : start + most], run), run)
+        yield from map(_checked, statistic.of(scheme.draw(numbers[start : start + most], run), run))
 
 
 def _resampled_elsewhere(
@@ -144,7 +155,9 @@ def _resampled(
 
 def bounded(statistic: Statistic, below: float) -> Significance | None:
     """Markov's bound, if it is below this."""
-    bound = min(statistic.log_bound(), 0.0)
+    _checked(statistic.observed)
+    # No bound at all is 1, and a NaN is none.
+    bound = min(0.0, statistic.log_bound())
     return Significance(statistic.observed, bound, "bound", 0) if bound < math.log(below) else None
 
 
@@ -157,7 +170,7 @@ def significance(
 ) -> Significance:
     """With `screened`, another statistic had the chance to end the test with a bound below one
     resample's share, and counts as a resample that reached this one."""
-    observed, planned = statistic.observed, options.n_resamples
+    observed, planned = _checked(statistic.observed), options.n_resamples
     if ways := scheme.enumerated:
         values = _resampled(statistic, scheme, ways, runner)
         reached = max(sum(bool(value >= observed - statistic.tie) for value in values), 1)

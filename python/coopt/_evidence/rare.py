@@ -32,7 +32,7 @@ class RareCells:
     start: Array
     stop: Array
     log_prior: Floats
-    # By cell and sample.
+    # (cells, samples).
     counts: Floats
 
     @classmethod
@@ -45,7 +45,7 @@ class RareCells:
             prior = cells.prior * np.where(cells.stop - cells.start == 1, TIED, 1.0)
             parts = np.full(len(prior), column), cells.start, cells.stop, prior, counts
             found.append([part[rare] for part in parts])
-        if not found or not any(len(own[0]) for own in found):
+        if not found or not any(len(cells[0]) for cells in found):
             return None
         column_of, start, stop, prior, counts = map(np.concatenate, zip(*found, strict=True))
         kept = np.argsort(-prior, kind="stable")[:MOST_CELLS]
@@ -77,7 +77,7 @@ class RareCells:
         return np.concatenate(parts).astype(np.uint32), np.cumsum(lengths) - lengths
 
     def logs(self, counts: Array, shares: Floats) -> Floats:
-        """`counts` are by cell, plane and resample, and `shares` are the planes' overall."""
+        """`counts` are (cells, samples, resamples), and `shares` are the samples' overall."""
         counts, totals = (
             counts.astype(np.intp),
             self.counts.sum(axis=1).astype(np.intp)[:, None, None],
@@ -87,7 +87,7 @@ class RareCells:
         mixed = ANY * np.exp(
             (factorials[counts] + factorials[totals - counts] - factorials[totals + 1]).clip(-700)
         )
-        # One plane stands for both of two samples.
+        # Of two samples, one stands for both.
         alone, lacking = (ALONE, LACKING) if len(shares) > 1 else ((ALONE + LACKING) / 2,) * 2
         logs = np.log(mixed + alone * (counts == totals) + lacking * (counts == 0)) - chance
         return log_mean(log_mean(logs, 1) + self.log_prior[:, None])

@@ -11,6 +11,7 @@ from .._lazy import lazy
 from .._run import Run
 from .._types import Array
 
+# Each batch of resamples has a random stream of its own, so any worker can draw any of them.
 BATCH = 32
 # More ways than this are not counted.
 COUNTLESS = 10**18
@@ -21,7 +22,7 @@ def _arrangements(labels: list[int]) -> Iterator[list[int]]:
     if len(set(labels)) < 2:
         yield labels
         return
-    first, rest = labels[0], [own for own in labels if own != labels[0]]
+    first, rest = labels[0], [label for label in labels if label != labels[0]]
     for places in itertools.combinations(range(len(labels)), len(labels) - len(rest)):
         for others in map(iter, _arrangements(rest)):
             yield [first if place in places else next(others) for place in range(len(labels))]
@@ -51,48 +52,56 @@ def least_pvalue(counts: Array) -> float:
 
 
 class Relabelling:
-    """A resample is an array of contrasts by unit, plane and relabelling. Two samples have one
-    plane, and more have one each. Scores with them have a variance of about 1."""
+    """A resample is an array (units, contrasts, relabellings). Two samples have one contrast, and
+    more have one each. Scores with them have a variance of about 1."""
 
     title = "Permuting"
-    available = True
+    available = exact = True
 
     def __init__(self, units: Units, seed: int, most: int) -> None:
-        self.label, self.seed = units.label.astype(np.uint16), seed
+        self.label, self.seed, self.shapes = units.label.astype(np.uint16), seed, units.shapes
         moving = np.flatnonzero(units.block >= 0)
         self.moving = moving[np.argsort(units.block[moving], kind="stable")]
         self.block = np.unique(units.block[self.moving], return_inverse=True)[1]
         counts = np.zeros((len(np.unique(self.block)), units.samples), np.int64)
         np.add.at(counts, (self.block, self.label[self.moving]), 1)
-        self.least_pvalue, ways = least_pvalue(counts), ways_to_deal(counts)
+        ways = ways_to_deal(counts)
         self.enumerated = ways if ways <= most + 1 else None
-        self.planes = np.arange(1 if units.samples == 2 else units.samples, dtype=np.uint16)
-        self.expected = units.expected[:, self.planes, None].astype(np.float32)
+        if units.shapes is None:
+            self.least_pvalue = least_pvalue(counts)
+            self.tested = np.arange(1 if units.samples == 2 else units.samples, dtype=np.uint16)
+        else:
+            # A rise and a fall are equally extreme.
+            self.least_pvalue = 0.0 if ways == COUNTLESS else min(2 / ways, 1.0)
+            self.tested = np.arange(units.shapes.shape[1], dtype=np.uint16)
+        self.expected = units.expected[:, self.tested, None].astype(np.float32)
         moved = max(np.count_nonzero(units.spread), 1)
-        self.scales = (units.variances.sum(axis=0)[self.planes, None] / moved + 1e-12) ** -0.5
-        # Each plane's weight in a sum of squares over all samples.
-        self.plane_weights = 1 - np.bincount(self.label[self.moving], minlength=units.samples)[
-            self.planes
-        ] / max(len(moving), 1)
+        variances = units.label_variances.sum(axis=0)[self.tested, None] / moved
+        self.scales = np.where(variances > 0, (variances + 1e-12) ** -0.5, 0).astype(np.float32)
+        self.sample_weights = 1 - counts.sum(axis=0)[: len(self.tested)] / max(len(moving), 1)
 
     @property
     def observed(self) -> Array:
         return self._contrasts(self.label[None])
 
     def _contrasts(self, labels: Array) -> Array:
-        members = np.ascontiguousarray(labels.T)[:, None, :] == self.planes[:, None]
-        contrasts: Array = members - self.expected
-        contrasts *= self.scales.astype(np.float32)
+        labels = np.ascontiguousarray(labels.T)
+        if self.shapes is None:
+            values = labels[:, None, :] == self.tested[:, None]
+        else:
+            values = np.stack([shape[labels] for shape in self.shapes.T.astype(np.float32)], axis=1)
+        contrasts: Array = values - self.expected
+        contrasts *= self.scales
         return contrasts
 
     @lazy
     def _every(self) -> Array:
         blocks = np.split(self.label[self.moving], np.flatnonzero(np.diff(self.block)) + 1)
-        each = [np.array(list(_arrangements(own.tolist())), np.uint16) for own in blocks]
+        each = [np.array(list(_arrangements(block.tolist())), np.uint16) for block in blocks]
         numbers, parts = np.arange(self.enumerated or 0), []
-        for own in each:
-            numbers, pick = np.divmod(numbers, len(own))
-            parts.append(own[pick])
+        for orders in each:
+            numbers, pick = np.divmod(numbers, len(orders))
+            parts.append(orders[pick])
         return np.concatenate(parts, axis=1)
 
     def _shuffled(self, batch: int) -> Array:

@@ -71,8 +71,8 @@ class RowStatistic:
         sizes, rows, run = np.array(study.sizes), study.rows, study.run()
         self.sizes = study.sizes
         # As in the core, the samples are in order of size.
-        self.planes = np.argsort(sizes, kind="stable")[: 1 if len(sizes) == 2 else None]
-        self.shares = sizes[self.planes] / sizes.sum()
+        self.tested = np.argsort(sizes, kind="stable")[: 1 if len(sizes) == 2 else None]
+        self.shares = sizes[self.tested] / sizes.sum()
         self.most = int(min(MOST_ROWS, max(MOST_VALUES / max(study.compared, 1), 500)))
         hashes = _core.hashes(rows.bins, rows=len(rows), seed=self.seed, run=run)
         held, place, firsts = _lowest_hashes(hashes, self.most)
@@ -84,8 +84,8 @@ class RowStatistic:
         self.pooled = counts.sum(axis=1)
         self.scores, self.rare = self._scores(study, firsts), RareCells.of(study.columns)
         self.widths = study.columns.widths
-        smooth = self.scores.logs(self._contrasts(counts[:, self.planes, None]), 1)
-        rare = self._rare_logs(self.rare.counts[:, self.planes, None]) if self.rare else 0.0
+        smooth = self.scores.logs(self._contrasts(counts[:, self.tested, None]), 1)
+        rare = self._rare_logs(self.rare.counts[:, self.tested, None]) if self.rare else 0.0
         self.observed = float(self._mixed(np.array([self.trees.observed]), smooth, rare)[0])
         self.tie = self.trees.tie + TIE * (1 + min(abs(self.observed), 50))
         self.places: tuple[Array, ...] | None = None
@@ -96,11 +96,13 @@ class RowStatistic:
     def _scores(self, study: Study, rows: Array) -> Scores:
         smooth = Smooth(study.columns, study.compared, rows, self.pooled, study.random("features"))
         # Where one sample is small, a few of its rows in a narrow bump score hugely by chance.
-        grain = 1 / float(self.shares.min()) / 2 - 1
+        floor = 1 / float(self.shares.min()) / 2 - 1
 
         def finish(block: Block) -> Scored:
             np.subtract(block.values, smooth.shares @ block.values, out=block.values)
-            return scored(block, self.pooled, lambda own: own + max(grain, 0) + 1e-9, WEIGHTS)
+            return scored(
+                block, self.pooled, lambda squares: squares + max(floor, 0) + 1e-9, WEIGHTS
+            )
 
         marks = np.argsort(
             -(study.random("marks").random(len(rows)) ** (1 / self.pooled)), kind="stable"
@@ -129,28 +131,28 @@ class RowStatistic:
 
     def log_bound(self) -> float:
         """If the average reaches its observed value, one part reaches its share of that."""
-        planes, level, rows = len(self.planes), self.observed, sum(self.sizes)
-        if planes > 1:
+        contrasts, level, rows = len(self.tested), self.observed, sum(self.sizes)
+        if contrasts > 1:
             capped = math.log(SMOOTH / 2) + MOST_JOINT
             if level <= capped + 0.1:
                 return 0.0
             level += math.log1p(-math.exp(capped - level))
         power = 1 / max(map(sub_gaussian_excess, self.shares))
         chance = min(log_chance_of_sizes((size, rows - size)) for size in self.sizes)
-        moment = self.scores.log_moment(power) + (1 - power) * math.log(planes)
+        moment = self.scores.log_moment(power) + (1 - power) * math.log(contrasts)
         trees = self.trees.log_bound() + self.trees.observed + math.log(TREES / 0.15) - level
         smooth = moment - chance + power * (math.log(SMOOTH / 0.6) - level)
         rare = math.log(RARE / 0.25) - chance - level
         return float(np.logaddexp.reduce([trees, smooth, rare]))
 
     def most_at_once(self, workers: int) -> int:
-        fitting = int(CONTRAST_BYTES / (4 * len(self.pooled) * len(self.planes) * self.batch))
+        fitting = int(CONTRAST_BYTES / (4 * len(self.pooled) * len(self.tested) * self.batch))
         return min(self.trees.most_at_once(workers), max(fitting, workers) * self.batch)
 
-    def _all_planes(self, counts: Array, totals: Floats, resamples: int) -> Array:
+    def _all_samples(self, counts: Array, totals: Floats, resamples: int) -> Array:
         """The core leaves out the largest sample."""
         counts = counts.reshape(len(totals), -1, resamples)
-        if len(self.planes) == 1:
+        if len(self.tested) == 1:
             return counts
         rest = totals.astype(np.float32)[:, None, None] - counts.sum(axis=1, keepdims=True)
         return np.concatenate([counts, rest], axis=1)
@@ -166,7 +168,7 @@ class RowStatistic:
                 *(self.rare.members(resamples.pool, self.widths) if self.rare else (rows, rows)),
             )
         rows, members, starts = self.places
-        counts = self._all_planes(shuffles.counts(rows, run), self.pooled, len(trees))
+        counts = self._all_samples(shuffles.counts(rows, run), self.pooled, len(trees))
         smooth = self.scores.logs(self._contrasts(counts), run.threads)
         if self.rare is None:
             return self._mixed(trees, smooth, 0.0)
@@ -174,5 +176,5 @@ class RowStatistic:
         return self._mixed(
             trees,
             smooth,
-            self._rare_logs(self._all_planes(counts, self.rare.counts.sum(axis=1), len(trees))),
+            self._rare_logs(self._all_samples(counts, self.rare.counts.sum(axis=1), len(trees))),
         )

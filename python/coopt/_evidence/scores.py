@@ -8,31 +8,37 @@ import numpy as np
 
 from .._blas import each
 from .._types import Array, Floats
-from .families import Dense, Family, Noise, Sparse, log_mean
+from .families import Dense, Family, Noise, Sparse, evened, log_mean
 from .smooth import ROWS_IN_CACHE, Block
 from .whitening import WHITENING_RIDGE
 
 SCORES_AT_ONCE = 2e6
+# The variance of more contrasts than this is taken from the first ones.
+SHARING_CONTRASTS = 8
 
 
 def _families(block: Block, spread: Floats, floor: Callable[[Floats], Floats]) -> Iterator[Family]:
     """`block` has been summed over units and centred. `floor` moderates single variances."""
     values, gram = block.values, None
-    is_even = bool((spread == 1).all())
-    weighted = values if is_even else values * np.sqrt(spread, dtype=np.float32)[:, None]
+    weighted = (
+        values if (spread == 1).all() else values * np.sqrt(spread, dtype=np.float32)[:, None]
+    )
+    if values.ndim == 3:
+        # Contrasts share one variance, so that a family is scaled once for all of them.
+        shared = weighted[:SHARING_CONTRASTS]
+        live = max(int(shared.any(axis=(1, 2)).sum()), 1)
+        weighted = shared.reshape(-1, values.shape[-1]) / np.float32(live**0.5)
     for use in block.uses:
-        own = slice(0, use.first or values.shape[1])
+        used = slice(0, use.first or values.shape[-1])
         if use.form == "sparse":
             variances = np.einsum("ij,ij->j", weighted, weighted).astype(np.float64)
             prior = np.ones(len(variances)) if use.basis is None else use.basis
-            yield Sparse(use.name, own, floor(variances) ** -0.5, prior / prior.sum())
+            yield Sparse(use.name, used, floor(variances) ** -0.5, prior / prior.sum())
             continue
         if use.form == "common":
-            total = weighted[:, own].sum(axis=1, dtype=np.float64)
-            family = Dense.of(use.name, own, np.array([[total @ total]]))
-            yield from (
-                [replace(family, rotation=family.rotation.repeat(own.stop, 1))] if family else []
-            )
+            total = weighted[:, used].sum(axis=1, dtype=np.float64)
+            if family := Dense.of(use.name, used, np.array([[total @ total]])):
+                yield replace(family, rotation=family.rotation.repeat(used.stop, 1))
             continue
         gram = (weighted.T @ weighted).astype(np.float64) if gram is None else gram
         basis = use.basis
@@ -41,32 +47,47 @@ def _families(block: Block, spread: Floats, floor: Callable[[Floats], Floats]) -
                 continue
             spectrum, vectors = np.linalg.eigh(gram)
             basis = vectors / np.sqrt(spectrum.clip(0) + WHITENING_RIDGE * spectrum.mean() + 1e-30)
-        yield from filter(None, [Dense.of(use.name, own, gram, basis)])
+        if family := Dense.of(use.name, used, gram, basis):
+            yield family
 
 
 @dataclass(frozen=True)
 class Scored:
-    """One block of features by unit, with its families and their log prior weights."""
+    """One block of features summed by unit, with its families and their log prior weights."""
 
     values: Array
     families: tuple[Family, ...]
     log_weights: Floats
+    # How many of the contrasts it is tried with, if not all.
+    contrasts: int | None = None
 
 
 def scored(
     block: Block, spread: Floats, floor: Callable[[Floats], Floats], weights: Mapping[str, float]
 ) -> Scored:
     block = block._replace(uses=[use for use in block.uses if weights.get(use.name)])
-    families = tuple(_families(block, spread, floor))
-    return Scored(block.values, families, np.log([weights[own.name] for own in families]))
+    families = tuple(_families(block, spread, floor)) if block.values.shape[-1] else ()
+    if block.values.ndim == 3 and len(block.values) > 1:
+        families = tuple(evened(family, block.values.transpose(2, 0, 1)) for family in families)
+    return Scored(block.values, families, np.log([weights[family.name] for family in families]))
 
 
-def _product(values: Array, contrasts: Array) -> Array:
-    """In the precision of the contrasts, without a wider copy of all values."""
-    if values.dtype == contrasts.dtype:
-        return np.asarray(values @ contrasts)
-    parts = (slice(at, at + ROWS_IN_CACHE) for at in range(0, len(contrasts), ROWS_IN_CACHE))
-    return np.asarray(sum(values[:, at].astype(contrasts.dtype) @ contrasts[at] for at in parts))
+def scores_of(values: Array, contrasts: Array) -> Array:
+    """(features, contrasts, resamples), from sums as `UnitSums` gives them and contrasts (units,
+    contrasts, resamples). It has the contrasts' precision, with no wider copy of all sums."""
+    units, count, _ = contrasts.shape
+    if values.ndim == 3:
+        scores = np.empty((values.shape[-1], *contrasts.shape[1:]), contrasts.dtype)
+        for place in range(count):
+            scores[:, place] = values[place].T @ contrasts[:, place]
+        return scores
+    flat = contrasts.reshape(units, -1)
+    if values.dtype == flat.dtype:
+        scores = values.T @ flat
+    else:
+        parts = (slice(at, at + ROWS_IN_CACHE) for at in range(0, units, ROWS_IN_CACHE))
+        scores = sum(values.T[:, at].astype(flat.dtype) @ flat[at] for at in parts)  # type: ignore[assignment]
+    return np.asarray(scores.reshape(values.shape[1], count, -1))
 
 
 class Scores:
@@ -82,15 +103,13 @@ class Scores:
         return [family for block in self.blocks for family in block.families]
 
     def each_family(self, contrasts: Array, threads: int) -> Array:
-        """By family and resample, from contrasts by unit, plane and resample."""
-        units, planes, count = contrasts.shape
+        """(families, resamples), from contrasts (units, contrasts, resamples)."""
 
         def of_block(block: Scored) -> Array:
-            values = block.values.T
-            step, logs = max(int(SCORES_AT_ONCE / len(values) / planes), 8), []
-            for start in range(0, count, step):
-                own = contrasts[..., start : start + step].reshape(units, -1)
-                scores = _product(values, own).reshape(len(values), planes, -1)
+            tried, logs = contrasts[:, : block.contrasts], []
+            step = max(int(SCORES_AT_ONCE / block.values.shape[-1] / tried.shape[1]), 8)
+            for start in range(0, tried.shape[-1], step):
+                scores = scores_of(block.values, tried[..., start : start + step])
                 logs.append(
                     [family.logs(family.standard(scores), self.noise) for family in block.families]
                 )
@@ -107,19 +126,18 @@ class Scores:
         weighted = self.each_family(contrasts, threads) + self.log_weights[:, None]
         return np.asarray(log_mean(weighted) + math.log(len(weighted)))
 
-    def log_of_terms(self, observed: Callable[[Array], Array]) -> float:
-        """Of one plane, where `observed` makes each standard score from its terms, one a unit."""
-        logs = [
-            family.logs(
-                observed(family.standard(block.values.T[:, None].astype(np.float64))), self.noise
-            )
-            for block in self.blocks
-            for family in block.families
-        ]
+    def log_of_terms(self, summed: Callable[[Array], Array]) -> float:
+        """Where `summed` makes each standard score from its terms (features, contrasts, units)."""
+        logs = []
+        for block in self.blocks:
+            terms = block.values[: block.contrasts].transpose(2, 0, 1).astype(np.float64)
+            logs += [
+                family.logs(summed(family.standard(terms)), self.noise) for family in block.families
+            ]
         return float(np.logaddexp.reduce(np.concatenate(logs) + self.log_weights)) if logs else 0.0
 
     def log_moment(self, power: float) -> float:
-        """A ceiling on the mean of one plane's Bayes factor to this power, when labels are drawn
+        """A ceiling on the mean of one contrast's Bayes factor to this power, when labels are drawn
         independently and the power makes up for their tails; see docs/model.md."""
         parts = np.array([family.log_moment(power) for family in self.families])
         return float(np.logaddexp.reduce(parts + power * self.log_weights)) if len(parts) else 0.0

@@ -36,7 +36,7 @@ class Use(NamedTuple):
 
 
 class Block(NamedTuple):
-    # By row and feature.
+    # (rows, features), or once they are summed, as `UnitSums` gives them.
     values: Array
     uses: list[Use]
     # For features of subjects: the variance that counting their rows adds.
@@ -45,22 +45,22 @@ class Block(NamedTuple):
 
 def _folded(features: Array, most: int, random: np.random.Generator) -> Array:
     """Sums of the features with random signs, which keep their geometry in fewer."""
-    signed = features * random.choice(np.array([-1, 1], np.float32), features.shape[1])
-    signed = np.pad(signed, ((0, 0), (0, -features.shape[1] % most)))
-    return np.asarray(signed.reshape(len(features), -1, most).sum(axis=1))
+    signed = features * random.choice(np.array([-1, 1], np.float32), features.shape[-1])
+    signed = np.pad(signed, [(0, 0)] * (signed.ndim - 1) + [(0, -features.shape[-1] % most)])
+    return np.asarray(signed.reshape(*features.shape[:-1], -1, most).sum(axis=-2))
 
 
 def of_columns(
     name: str, features: Array, ordered: int, random: np.random.Generator
 ) -> Iterator[Block]:
-    if not features.shape[1]:
+    if not features.shape[-1]:
         return
-    uses = [
-        Use(f"one {name}", "sparse"),
-        *[Use(f"common {name}", "common", first=ordered)] * (ordered > 0),
-    ]
-    dense = [Use(name, "dense"), *[Use("whitened shift", "whitened")] * (name == "shift")]
-    if features.shape[1] <= MOST_DENSE:
+    uses, dense = [Use(f"one {name}", "sparse")], [Use(name, "dense")]
+    if ordered:
+        uses.append(Use(f"common {name}", "common", first=ordered))
+    if name == "shift":
+        dense.append(Use("whitened shift", "whitened"))
+    if features.shape[-1] <= MOST_DENSE:
         yield Block(features, uses + dense)
     else:
         yield Block(features, uses)
@@ -80,8 +80,8 @@ def _leading(features: Array, shares: Array, most: int, random: np.random.Genera
 def _products(features: Array, first: Array, second: Array) -> Array:
     products = np.empty((len(features), len(first)), features.dtype)
     for at in range(0, len(features), ROWS_IN_CACHE):
-        own = features[at : at + ROWS_IN_CACHE]
-        np.multiply(own.take(first, 1), own.take(second, 1), out=products[at : at + len(own)])
+        rows = features[at : at + ROWS_IN_CACHE]
+        np.multiply(rows.take(first, 1), rows.take(second, 1), out=products[at : at + len(rows)])
     return products
 
 
@@ -133,7 +133,7 @@ class Smooth:
         random: np.random.Generator,
     ) -> None:
         self.random, self.shares = random, (counts / counts.sum()).astype(np.float32)
-        codes = [own.codes[rows] for own in columns.coded[:compared]]
+        codes = [coded.codes[rows] for coded in columns.coded[:compared]]
         self.linear, self.ordered = columns.linear(codes, counts, range(compared))
         # Distances are better judged on the values themselves, where there are few columns.
         self.points = self.linear

@@ -34,8 +34,8 @@ def _log_likeliest_sizes(model: Model) -> float:
     share, spread = model.sizes[smallest] / rows, 0.0
     for recursion in model.recursions:
         # The mean of 1 / sqrt(p (1 - p)), where p is that sample's share of a leaf.
-        own, both = recursion.pseudo_counts[smallest], sum(recursion.pseudo_counts)
-        logs = sum(math.lgamma(a - 0.5) - math.lgamma(a) for a in (own, both - own))
+        alpha, both = recursion.pseudo_counts[smallest], sum(recursion.pseudo_counts)
+        logs = sum(math.lgamma(a - 0.5) - math.lgamma(a) for a in (alpha, both - alpha))
         differing = (1 - recursion.background) * (both - 1) * math.exp(logs)
         background = recursion.background / math.sqrt(share * (1 - share))
         spread += recursion.weight * (differing + background)
@@ -102,7 +102,7 @@ class TreeStatistic:
         ]
         if not self.model.labels_only:
             return costs[0][-1].bytes + 8 * rows * (len(self.model.rows.bins) + 2)
-        stored_nodes = max(own[max(len(own) - 2, 0)].nodes for own in costs)
+        stored_nodes = max(depths[max(len(depths) - 2, 0)].nodes for depths in costs)
         return _core.LANES * (4 * rows + (4 * samples + 32) * stored_nodes)
 
     def most_at_once(self, workers: int) -> int:

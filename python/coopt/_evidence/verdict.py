@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,11 @@ from .._design.bundles import MOST_LOOSE
 from .._design.study import Study
 from .._run import Runner
 from .._store.records import record
-from .._trees.model import Fitted
 from .designed import DesignStatistic
-from .flipping import Flipping
-from .pvalue import Resampling, Scheme, Significance, Statistic, bounded, significance
+from .pvalue import Resampling, Significance, Statistic, bounded, significance
 from .relabelling import least_pvalue
 from .rows import RowStatistic
-from .schemes import Resampled, units_of
+from .schemes import resampled, with_fixed_features
 from .shuffling import RowShuffling
 from .trees import TreeStatistic, shallower
 
@@ -50,6 +48,8 @@ class Verdict:
     bundled: bool = False
     # The depth of the trees that gave the p-value, if that is less than the model's.
     tested_depth: int | None = None
+    # What the design left open, unless a difference was found.
+    untested: str = ""
 
     @property
     def at_floor(self) -> bool:
@@ -81,75 +81,102 @@ class Verdict:
 
     @property
     def inconclusive(self) -> bool:
-        return bool(self.doubt) or self.too_few or self.unsettled
+        is_partial = bool(self.untested) and not self.detected
+        return bool(self.doubt) or is_partial or self.too_few or self.unsettled
 
     @property
     def explains(self) -> bool:
-        """Whether findings are shown. With too few units, they rest on the model."""
-        return self.detected or (self.too_few and self.test.statistic > 0)
+        """Whether findings are shown. With too few units, they are if no relabelling is more
+        extreme than the true one, and then they rest on the model."""
+        is_extreme = self.test.pvalue <= self.least_pvalue * (1 + 1e-9) and self.test.statistic > 0
+        return self.detected or (self.too_few and is_extreme)
 
 
-def _needs_bundles(study: Study) -> bool:
-    samples = len(study.sizes)
-    is_slow = len(study.rows) * (samples - 1) > MOST_SHUFFLED or samples > MOST_SHUFFLED_SAMPLES
-    return is_slow and sum(study.sizes) > MOST_LOOSE
+class _Call(NamedTuple):
+    study: Study
+    options: Resampling
+    # Of shuffled rows. Units are resampled by the study's own seed.
+    seed: int
+    runner: Runner
+
+    def verdict(self, test: Significance, **facts: Any) -> Verdict:
+        untested = self.study.design.untested
+        return Verdict(
+            test, self.options.level, self.options.n_resamples, untested=untested, **facts
+        )
+
+    def screened(self, screen: Statistic) -> Significance | None:
+        """The bound of a statistic that is too slow to resample, if that settles the question."""
+        return bounded(screen, 1 / (self.options.n_resamples + 1))
 
 
-def in_bundles(
-    screen: Statistic,
-    bundles: Callable[[], tuple[Study, Resampled]],
-    options: Resampling,
-    runner: Runner,
-) -> Verdict:
-    """The bound of a statistic that is too slow to resample, or else a test on bundles of rows."""
-    planned = options.n_resamples
-    if found := bounded(screen, 1 / (planned + 1)):
-        return Verdict(found, options.level, planned)
-    study, resampled = bundles()
-    statistic = DesignStatistic(study, resampled)
-    test = significance(statistic, resampled.scheme, options, runner, screened=True)
-    return Verdict(test, options.level, planned, bundled=True)
+def _no_test(call: _Call) -> Verdict:
+    # The only bound that is certain.
+    return call.verdict(Significance(0.0, 0.0, "bound", 0), doubt=call.study.design.doubt)
 
 
-def _by_shallower(
-    fitted: Fitted, shallow: Fitted, options: Resampling, seed: int, runner: Runner
-) -> Verdict:
+def _row_statistic(study: Study) -> Statistic:
+    has_features = study.fitted.model.labels_only and study.data.is_whole and study.compared > 0
+    return RowStatistic(with_fixed_features(study)) if has_features else TreeStatistic(study.fitted)
+
+
+def _shuffled_rows(call: _Call) -> Verdict:
+    model = call.study.fitted.model
+    scheme = RowShuffling(model.rows, model.sizes, call.seed)
+    test = significance(_row_statistic(call.study), scheme, call.options, call.runner)
+    return call.verdict(test, least_pvalue=least_pvalue(np.array([model.sizes])))
+
+
+def _shallower_trees(call: _Call) -> Verdict:
     """The bound of the whole model, or else permutations of its first levels."""
-    model, planned = shallow.model, options.n_resamples
-    verdict = partial(Verdict, level=options.level, planned=planned)
-    if found := bounded(TreeStatistic(fitted), 1 / (planned + 1)):
-        return verdict(found)
-    scheme = RowShuffling(model.rows, model.sizes, seed)
-    test = significance(TreeStatistic(shallow), scheme, options, runner, screened=True)
-    return verdict(
+    fitted = call.study.fitted
+    if found := call.screened(TreeStatistic(fitted)):
+        return call.verdict(found)
+    shallow = shallower(fitted)
+    assert shallow is not None
+    scheme = RowShuffling(shallow.model.rows, shallow.model.sizes, call.seed)
+    test = significance(TreeStatistic(shallow), scheme, call.options, call.runner, screened=True)
+    return call.verdict(
         replace(test, statistic=fitted.root_statistic),
-        least_pvalue=least_pvalue(np.array([model.sizes])),
-        tested_depth=model.grids[0].max_depth,
+        least_pvalue=least_pvalue(np.array([fitted.model.sizes])),
+        tested_depth=shallow.model.grids[0].max_depth,
     )
 
 
-def tested(study: Study, options: Resampling, seed: int, runner: Runner) -> Verdict:
-    model, planned, level = study.fitted.model, options.n_resamples, options.level
-    statistic: Statistic
-    scheme: Scheme
+def _bundled_rows(call: _Call) -> Verdict:
+    """The bound of single rows, or else permutations of bundles of them."""
+    if found := call.screened(_row_statistic(call.study)):
+        return call.verdict(found)
+    units = resampled(call.study, call.options.n_resamples)
+    test = significance(
+        DesignStatistic(units), units.scheme, call.options, call.runner, screened=True
+    )
+    return call.verdict(test, bundled=True)
+
+
+def _resampled_units(call: _Call) -> Verdict:
+    units = resampled(call.study, call.options.n_resamples)
+    test = significance(DesignStatistic(units), units.scheme, call.options, call.runner)
+    return call.verdict(test, least_pvalue=units.scheme.least_pvalue, exact=units.scheme.exact)
+
+
+def plan_of(study: Study, stop_early: bool) -> Callable[[_Call], Verdict]:
+    """The test that a study gets. The choice never depends on what the compared columns show."""
+    samples = len(study.sizes)
     if study.design.doubt:
-        # The only bound that is certain.
-        return Verdict(Significance(0.0, 0.0, "bound", 0), level, planned, doubt=study.design.doubt)
-    if options.stop_early and (shallow := shallower(study.fitted)):
-        return _by_shallower(study.fitted, shallow, options, seed, runner)
+        return _no_test
+    if stop_early and shallower(study.fitted):
+        return _shallower_trees
+    if not (study.compared and study.fitted.model.labels_only):
+        return _shuffled_rows
+    if not study.design.is_plain:
+        return _resampled_units
+    is_slow = len(study.rows) * (samples - 1) > MOST_SHUFFLED or samples > MOST_SHUFFLED_SAMPLES
+    if not study.data.is_whole or (stop_early and is_slow and sum(study.sizes) > MOST_LOOSE):
+        return _bundled_rows
+    return _shuffled_rows
+
+
+def tested(study: Study, options: Resampling, seed: int, runner: Runner) -> Verdict:
     with serial_blas():
-        if study.design.is_plain or not study.compared:
-            has_features = model.labels_only and len(model.rows) > 0 and study.compared > 0
-            statistic = RowStatistic(study) if has_features else TreeStatistic(study.fitted)
-            if has_features and options.stop_early and _needs_bundles(study):
-                return in_bundles(
-                    statistic, lambda: (study, units_of(study, planned)), options, runner
-                )
-            scheme = RowShuffling(model.rows, model.sizes, seed)
-            least = least_pvalue(np.array([model.sizes]))
-        else:
-            resampled = units_of(study, planned)
-            statistic, scheme = DesignStatistic(study, resampled), resampled.scheme
-            least = resampled.scheme.least_pvalue
-        test = significance(statistic, scheme, options, runner)
-    return Verdict(test, level, planned, least, exact=not isinstance(scheme, Flipping))
+        return plan_of(study, options.stop_early)(_Call(study, options, seed, runner))

@@ -25,6 +25,8 @@ class RegionSummary:
     log_ratio: float
     interval: tuple[float, float]
     probability: float
+    # How the shares were weighted, in words, if they are not the counts over the samples' sizes.
+    weighting: str = ""
 
 
 @record("finding summary")
@@ -48,6 +50,8 @@ class FindingSummary:
     shares_among: Floats | None = None
     # By subject and sample, with NaN where a subject has no rows.
     by_subject: Floats | None = None
+    # With ``along=``: "trend", "hump" or "step", if this finding has that shape.
+    course: str = ""
 
 
 @record("explanation")
@@ -90,6 +94,8 @@ class Sizes:
     bounds: Floats
     # The largest one's bound at the level of the test, if that is stricter than 5%.
     at_level: float
+    # The samples that have no size against any other.
+    unbalanced: tuple[int, ...] = ()
 
 
 @record("column summary")

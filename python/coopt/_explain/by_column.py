@@ -9,7 +9,8 @@ from .._binning.axes import LevelAxis
 from .._blas import serial_blas
 from .._design.study import Study
 from .._evidence.by_column import adjusted_pvalues
-from .._evidence.schemes import units_of
+from .._evidence.schemes import resampled
+from .._evidence.verdict import Verdict
 from .._types import Floats
 from .answers import ColumnSummary
 from .measures import quantile
@@ -28,10 +29,10 @@ def _has_levels(study: Study, column: int) -> bool:
 
 def outside_first(study: Study, column: int) -> Floats:
     """By sample: the rows beyond the first sample's range, or of a level that it lacks."""
-    if novel := study.novel.get(study.layout.axes[column].name):
+    if novel := study.data.novel.get(study.layout.axes[column].name):
         return np.array(novel.outside, np.float64)
-    if column in study.exact:
-        return np.array(study.exact[column].outside, np.float64)
+    if column in study.data.exact:
+        return np.array(study.data.exact[column].outside, np.float64)
     counts = study.columns.counts[study.columns.span(column)][:-1]
     seen = counts[:, 0] > 0
     if not _has_levels(study, column):
@@ -57,7 +58,7 @@ def _separates(study: Study, column: int) -> bool:
 
 
 def separators(study: Study) -> tuple[str, ...]:
-    if not len(study.with_rows.rows) or not study.compared:
+    if not len(study.held.rows) or not study.compared:
         return ()
     columns = study.columns
     pure = columns.totals(columns.counts.max(axis=1))[: study.compared] >= SEPARATE * columns.rows
@@ -100,7 +101,7 @@ def column_sizes(study: Study, weighted: bool) -> list[float]:
     weights = cases.counts
     if weighted:
         scales = np.bincount(labels, cases.weights) / np.bincount(
-            labels, cases.weights * cases.mass
+            labels, cases.weights * cases.each
         ).clip(1e-300)
         weights = cases.weights * scales[labels]
     return _core.Cases(coded, len(cases)).column_gaps(labels, folds.fold, weights, study.run())
@@ -122,7 +123,7 @@ def _facts(study: Study, column: int) -> dict[str, Any]:
     else:
         typical = (quantile(study, column, [g], 0.5) for g in samples)
     new = tuple(levels[n] for n in np.flatnonzero(others & ~first)) if levels else ()
-    novel, rows = study.novel.get(axis.name), study.columns.counts[span].sum(axis=0)
+    novel, rows = study.data.novel.get(axis.name), study.columns.counts[span].sum(axis=0)
     return {
         "name": axis.name,
         "label": axis.label,
@@ -135,26 +136,29 @@ def _facts(study: Study, column: int) -> dict[str, Any]:
     }
 
 
-def _pvalues(study: Study, n_resamples: int) -> Floats:
-    if study.summed is not None and study.summed.pvalues is not None:
-        return study.summed.pvalues
+def column_pvalues(study: Study, verdict: Verdict) -> Floats:
+    if study.data.pvalues is not None:
+        return study.data.pvalues
     if study.design.doubt:
         return np.ones(study.compared)
-    return adjusted_pvalues(study.with_rows, units_of(study.with_rows, n_resamples), n_resamples)
-
-
-def column_table(study: Study, n_resamples: int) -> tuple[ColumnSummary, ...]:
-    """The largest differences first, and then the covariates."""
-    if not study.compared or not len(study.with_rows.rows):
-        return ()
+    if study.compared == 1:
+        # The verdict is this column's own test, with more features than the table's.
+        return np.array([verdict.test.pvalue])
     with serial_blas():
-        pvalues = _pvalues(study, n_resamples)
-        sizes = column_sizes(study.with_rows, weighted=True)
-    before = (
-        column_sizes(study, weighted=False)
-        if study.design.covariates or study.design.propensity is not None
-        else None
+        return adjusted_pvalues(resampled(study, verdict.planned), verdict.planned)
+
+
+def column_table(study: Study, verdict: Verdict) -> tuple[ColumnSummary, ...]:
+    """The largest differences first, and then the covariates."""
+    if not study.compared or not len(study.rows):
+        return ()
+    pvalues, is_weighed = (
+        column_pvalues(study, verdict),
+        study.design.covariates or study.design.is_sampled,
     )
+    with serial_blas():
+        sizes = column_sizes(study.held, weighted=True)
+        before = column_sizes(study, weighted=False) if is_weighed else None
     table = [
         ColumnSummary(
             **_facts(study, column),

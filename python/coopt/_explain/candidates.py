@@ -58,6 +58,12 @@ class Candidate:
         return cls(kind, places, gain, price, gain - price, remark=remark)
 
 
+def is_plain_effect(candidate: Candidate, columns: Columns) -> bool:
+    """Whether it says that one column is higher, or that some of its levels are commoner."""
+    place, *others = candidate.places
+    return not others and (candidate.kind == "shift" or not columns.ordered[place])
+
+
 def inside(box: Box, codes: list[Array]) -> Mask:
     found = np.ones(len(codes[0]), bool)
     for column, runs in box.items():

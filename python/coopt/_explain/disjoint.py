@@ -11,7 +11,7 @@ from .answers import RegionSummary
 from .candidates import inside
 from .problem import Problem, leading_boxes
 from .regions import held_rows, region_of
-from .search import LATER, Found
+from .search import LATER, ROW_SLACK, Found
 
 MOST_REGIONS = 6
 MOST_CONDITIONS = 5
@@ -46,8 +46,9 @@ def disjoint_regions(raw: Problem, findings: list[Found]) -> list[RegionSummary]
                     held = held_rows(study, box)
             met = inside(box, raw.codes)
             gain, price = sides.box_gain(met), candidate.price
-            if raw.cases.cluster is not None:
-                gain = min(gain, sides.cluster_gain(met, raw.cases.cluster))
+            if raw.judge is not None:
+                slack = ROW_SLACK if raw.cases.cluster is None else 1
+                gain = min(gain, slack * raw.judge.gain(met, found.sample))
             # A finding vouches for its own box, and the first for the box that shows it best.
             vouched = own == 0 and (box == found.candidate.box or not chosen)
             holds = 0 < len(box) <= MOST_CONDITIONS and sides.difference(met) * excess > 0

@@ -76,15 +76,21 @@ def _seeds(study: Study, problem: Problem) -> list[Box]:
     return [seed for seed in seeds.values() if seed]
 
 
-def _parted(means: Floats, precisions: Floats) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def _parted(
+    study: Study, means: Floats, precisions: Floats
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The samples with more and with less: parted where that explains the most, less the price
     of naming them."""
+    samples = np.array(study.balanced[: len(means)])
+    means, precisions = means[samples], precisions[samples]
     order, count = np.argsort(means, kind="stable"), len(means)
     below = np.cumsum(precisions[order])[:-1]
     sums = np.cumsum((precisions * (means - precisions @ means / precisions.sum()))[order])[:-1]
     gains = sums**2 * precisions.sum() / below / (precisions.sum() - below) / 2
     cut = int(np.argmax(gains - [math.log(math.comb(count, n)) for n in range(1, count)])) + 1
-    return tuple(sorted(order[cut:].tolist())), tuple(sorted(order[:cut].tolist()))
+    return tuple(sorted(samples[order[cut:]].tolist())), tuple(
+        sorted(samples[order[:cut]].tolist())
+    )
 
 
 def _remark(
@@ -96,7 +102,7 @@ def _remark(
     axis = study.layout.axes[column]
     if runs[-1][1] > axis.size:
         return ""
-    novel = study.novel.get(axis.name)
+    novel = study.data.novel.get(axis.name)
     if novel and 0 in less and sum(novel.outside) < region.counts.sum():
         # The rows that a reference does not hold have such values.
         return ""
@@ -132,7 +138,7 @@ def _of_region(
 ) -> FindingSummary:
     """`box` is in codes, where the rows are at hand."""
     sizes = np.array(study.fitted.model.sizes, np.float64)
-    more, less = _parted(np.arcsin(np.sqrt(region.shares.clip(0, 1))), 4 * sizes)
+    more, less = _parted(study, np.arcsin(np.sqrt(region.shares.clip(0, 1))), 4 * sizes)
     finding = FindingSummary("region", tuple(region.box), evidence, more, less, region)
     if box is None:
         return finding
@@ -152,9 +158,9 @@ def _of_smooth(raw: Problem, found: Found, shifted: bool) -> FindingSummary | No
     values = term(kind, places, raw.columns, raw.codes, raw.sides(found.sample))
     totals = np.bincount(cases.labels, cases.weights, len(study.sizes)) + 1e-300
     means = np.bincount(cases.labels, cases.weights * values, len(totals)) / totals
-    more, less = _parted(means, np.array(study.sizes) / (values.var() + 1e-300))
+    more, less = _parted(study, means, np.array(study.sizes) / (values.var() + 1e-300))
     if kind == "dependence" and found.sample not in more:
-        more, less = (found.sample,), tuple(n for n in range(len(totals)) if n != found.sample)
+        more, less = (found.sample,), tuple(n for n in study.balanced if n != found.sample)
     finding = FindingSummary(kind, places, found.evidence, more, less, remark=candidate.remark)
     if kind == "dependence":
         codes, widths = [raw.codes[place] for place in places], raw.columns.widths[list(places)]
@@ -236,7 +242,9 @@ def _from_nodes(study: Study) -> Explanation:
     )
 
 
-def recounted(study: Study, found: Explanation, count: Callable[[list[Box]], Array]) -> Explanation:
+def _recounted(
+    study: Study, found: Explanation, count: Callable[[list[Box]], Array]
+) -> Explanation:
     """What was `found` in a subsample, with the figures of all rows. `count` gives the rows of
     boxes by sample."""
     if not found.findings:
@@ -273,7 +281,11 @@ def explain(study: Study) -> Explanation:
     """For one sample, the study holds rows of the base as a second."""
     if not study.compared or not study.design.comparable:
         return Explanation()
-    if not len(study.rows):
+    if (source := study.data.source) is not None:
+        return _recounted(
+            study, explain(study.held) if study.data.margins else Explanation(), source.count
+        )
+    if not study.data.is_whole:
         return _from_nodes(study)
     most = MOST_ROWS if study.design.cluster is None else MOST_CLUSTERED_ROWS
     cases = cases_of(study, int(min(most, max(MOST_VALUES / len(study.columns), 2000))))
@@ -287,7 +299,10 @@ def explain(study: Study) -> Explanation:
     search = Search(raw, _seeds(study, raw), boxes_only=alone)
     with fitted.runner().bar("Explaining") as report:
         search.run(report)
-    if cases.thinned and not search.found and study.own_rows is None and study.design.mass is None:
+    is_as_fitted = study.data.ranked == fitted.model.labels_only and not (
+        alone or study.is_subsample
+    )
+    if cases.thinned and not search.found and is_as_fitted and study.design.is_plain:
         return _from_nodes(study)
     found = sorted(search.found, key=lambda own: -round(own.by_itself - own.candidate.price, 6))
     shifts = {n for own in found if own.candidate.kind == "shift" for n in own.candidate.places}
@@ -295,11 +310,16 @@ def explain(study: Study) -> Explanation:
     for own in [] if alone else found:
         box, price = own.candidate.box, own.candidate.price
         region = region_of(study, box, own.evidence + price, price) if box else None
-        findings.append(
+        finding = (
             _of_smooth(raw, own, bool(shifts & set(own.candidate.places)))
             if region is None
             else _of_region(study, region, own.evidence, box)
         )
+        if finding and raw.judge and study.design.change:
+            finding = replace(
+                finding, course=raw.judge.course(search.values(own.candidate, raw, own.sample))
+            )
+        findings.append(finding)
     notes = []
     if cases.thinned and not alone:
         notes.append(

@@ -35,9 +35,9 @@ def _value(study: Study, column: int, code: int, within: float) -> Any:
 
 def quantile(study: Study, column: int, samples: Sequence[int], share: float) -> Any:
     """None if the samples have no values."""
-    plain = share == 0.5 and study.design.mass is None
-    if plain and len(samples) == 1 and column in study.exact:
-        return study.exact[column].medians[samples[0]]
+    plain = share == 0.5 and study.design.weights is None
+    if plain and len(samples) == 1 and column in study.data.exact:
+        return study.data.exact[column].medians[samples[0]]
     shares = shares_of(study, column, samples)
     if not shares.any():
         return None

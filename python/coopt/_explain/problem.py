@@ -8,6 +8,7 @@ which also removes what they did to other columns. A column whose values were ch
 import copy
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from .._design.cases import Cases
 from .._design.study import Study
 from .._lazy import lazy
 from .._types import Array, Floats
-from .candidates import Candidate, dependence_candidates, inside, smooth_candidates
+from .candidates import Candidate, dependence_candidates, inside, is_plain_effect, smooth_candidates
+from .judge import Judge
 from .sides import Sides
 
 PAIR_SEEDS = 3
@@ -33,7 +35,10 @@ class Problem:
     """Never changed: undoing gives a new one, so that a step can be tried and dropped."""
 
     def __init__(self, study: Study, cases: Cases, free: Iterable[int] = ()) -> None:
+        if aside := study.design.unbalanced:
+            cases = replace(cases, each=cases.each * ~np.isin(cases.labels, aside))
         self.study, self.cases, self.columns, self.run = study, cases, study.columns, study.run()
+        self.judge = None if study.design.is_plain else Judge(study, cases)
         coded = [own._replace(codes=own.codes[cases.rows]) for own in self.columns.coded]
         self.codes = [own.codes for own in coded]
         self.core = _core.Cases(coded, len(cases))
@@ -117,6 +122,8 @@ class View:
         self.sides, self.core, self.prices = problem.sides(sample), problem.core, problem.prices
         self.columns, self.codes, self.run = problem.columns, problem.codes, problem.run
         self.compared, self.aligned = problem.study.compared, problem.aligned
+        # Once rows are balanced, the design's model no longer speaks of what is left.
+        self.judge, self.sample = None if problem.balanced else problem.judge, sample
         self.clustered = problem.cases.cluster is not None
         margins = self.core.margins(self.sides, self.prices, self.run)
         self.table = np.column_stack([margins["first"], margins["second"]])
@@ -151,7 +158,14 @@ class View:
         """Of single columns, and of columns that move alike."""
         # What rows favour says little of what subjects share, so more are put forward.
         most = 40 if self.clustered else 6
-        return self.singles(most) + self.smooth(most)
+        return list(map(self._as_tested, self.singles(most) + self.smooth(most)))
+
+    def _as_tested(self, candidate: Candidate) -> Candidate:
+        """Pairs and strata can show a change that is lost among the rows taken one by one."""
+        if self.judge is None or not is_plain_effect(candidate, self.columns):
+            return candidate
+        more = max(self.judge.of_plain_effect(candidate, self.sample) - candidate.gain, 0.0)
+        return replace(candidate, gain=candidate.gain + more, value=candidate.value + more)
 
     @lazy
     def dependences(self) -> list[Candidate]:

@@ -43,7 +43,7 @@ def _log_variance(
     study: Study, held: Mask, pair: tuple[int, int], shares: Floats
 ) -> tuple[float, float]:
     """Of the log ratio of two samples' shares, from the rows' weights or from whole clusters."""
-    rows, mass, cluster = study.rows, study.design.mass, study.design.cluster
+    rows, cluster = study.rows, study.design.cluster
     own = np.flatnonzero(np.isin(rows.labels, pair))
     labels = rows.labels[own]
     side = (labels == pair[1]).astype(np.intp)
@@ -52,7 +52,7 @@ def _log_variance(
     parts = weights * (held[own] - shares[labels]) * scales[side]
     if cluster is not None:
         return cluster_variance(parts, weights, side, cluster[own])
-    return float(parts**2 @ (mass[own] / weights if mass is not None else 1 / weights)), math.inf
+    return float(parts**2 @ (1 / study.counts[own])), math.inf
 
 
 def interval(ratio: float, reach: float, gain: float, price: float) -> tuple[float, float]:
@@ -60,6 +60,18 @@ def interval(ratio: float, reach: float, gain: float, price: float) -> tuple[flo
     by as much as the price of the search could have added."""
     shrunk = ratio * math.sqrt(max(1 - SEARCH_MARGIN * price / max(gain, 1e-9), 0.0))
     return min(ratio, shrunk) - reach, max(ratio, shrunk) + reach
+
+
+def _weighting(study: Study, raw: Floats, shares: Floats) -> str:
+    design = study.design
+    if np.allclose(raw, shares, rtol=0.005, atol=0):
+        return ""
+    ways = {
+        "on average over subjects": design.subjects and not design.is_sampled,
+        "weighted": design.is_sampled,
+        "in the samples' common mix": design.covariates,
+    }
+    return " and ".join(way for way, applies in ways.items() if applies)
 
 
 def counted_region(
@@ -80,12 +92,14 @@ def counted_region(
         ratio, variance = logs[0] - math.log(max(expected[0], 1e-300) / sizes[0]), variances[0]
     else:
         expected = sizes * counts.sum() / sizes.sum()
-        low, high = (0, 1) if len(sizes) == 2 else (int(np.argmin(shares)), int(np.argmax(shares)))
+        ranked = sorted(study.balanced, key=shares.__getitem__)
+        highest = max(study.balanced, key=shares.__getitem__)
+        low, high = (0, 1) if len(sizes) == 2 else (ranked[0], highest)
         pair = study.samples[low], study.samples[high]
         ratio, variance = logs[high] - logs[low], variances[low] + variances[high]
-        if held is not None and study.design.mass is not None:
+        if held is not None and study.design.weights is not None:
             robust, freedom = _log_variance(study, held, (low, high), shares)
-            variance = max(variance, robust)
+            variance = max(variance, robust * study.design.inflation)
         # The lowest and the highest of many shares were searched for too.
         price += 2 * math.log(len(sizes) / 2)
     reach = student_quantile(0.025, freedom) * math.sqrt(variance)
@@ -100,6 +114,7 @@ def counted_region(
         log_ratio=float(ratio),
         interval=interval(float(ratio), reach, gain, price),
         probability=float(np.exp(-np.logaddexp(0, price - gain))),
+        weighting=_weighting(study, counts / sizes, shares),
     )
 
 
@@ -107,7 +122,7 @@ def region_of(study: Study, box: Box, gain: float, price: float) -> RegionSummar
     """`box` is in codes. The rows of a base that stand in for a second sample are not counted."""
     held, samples = held_rows(study, box), len(study.samples)
     counts = by_sample(study, held, study.rows.weights)[:samples]
-    weighted = counts if study.design.mass is None else by_sample(study, held, study.weights)
+    weighted = counts if study.design.weights is None else by_sample(study, held, study.weights)
     shares = weighted / study.weighted[study.columns.span(0)].sum(axis=0)[:samples]
     # Sums of weights in another order could leave all of a sample at 99.9%.
     shares[counts == study.sizes[:samples]] = 1.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._binning.layout import Box
 from .._types import Array
-from .candidates import Candidate, column_scores, inside, term
+from .candidates import Candidate, column_scores, inside, is_plain_effect, term
 from .problem import Problem, leading_boxes
 from .sides import Sides
 
@@ -18,6 +18,11 @@ FIRST = 0.5
 LATER = 4.5
 # What a finding must gain taken by itself, with nothing undone, so that its sentence is true.
 BY_ITSELF = 2.5
+# If nothing passes, a plain effect is still told if it is significant at 5% among the columns.
+PLAIN = 1.92
+# A squared score understates a rare cell by up to this factor, so independent rows keep their
+# likelihood ratio unless the design's model shows far less.
+ROW_SLACK = 2.0
 MOST_STEPS = 40
 MOST_PAIRS = 200
 # A rule of several columns is a sliver if it gains less than this share of the strongest finding,
@@ -67,7 +72,7 @@ class Search:
     def _first_promise(self) -> dict[int, float]:
         """For each sample worth trying, about what it has to show against the rest."""
         study, rank = self.raw.study, self.raw.cases.sample_rank
-        order = np.argsort(rank).tolist()
+        order = [n for n in np.argsort(rank).tolist() if n in study.balanced]
         if len(order) <= SAMPLES_TRIED:
             return dict.fromkeys(order[: 1 if len(order) == 2 else None], math.inf)
         promise = {}
@@ -95,6 +100,26 @@ class Search:
                 return
             self._accept(best)
             report(1 - 0.8**steps)
+        if not self.found and not self.boxes_only:
+            self.found += self._plain_effects()[:1]
+
+    def _plain_effects(self) -> list[Found]:
+        """The clearest first."""
+        least = PLAIN + math.log(self.raw.study.compared * len(self._promise))
+        found: list[Found] = []
+        for sample in list(self._promise)[: 4 * SAMPLES_TRIED]:
+            for candidate in self.raw.view(sample).alone:
+                is_few = (
+                    candidate.kind == "shift" or self.raw.columns.widths[candidate.places[0]] <= 4
+                )
+                if (
+                    is_few
+                    and is_plain_effect(candidate, self.raw.columns)
+                    and candidate.gain > least
+                ):
+                    found += filter(None, [self._judged(candidate, sample)])
+        passed = (effect for effect in found if effect.evidence + effect.candidate.price > least)
+        return sorted(passed, key=lambda effect: -effect.evidence)
 
     def _next(self, fresh: bool) -> Found | None:
         best, self.leftover = None, None
@@ -189,7 +214,7 @@ class Search:
         is_broad = len(runs) > 3 and not columns.ordered[place]
         return is_sliver and (is_inner or is_broad) and any(place in own.places for own in earlier)
 
-    def _values(self, candidate: Candidate, problem: Problem, sample: int) -> Array:
+    def values(self, candidate: Candidate, problem: Problem, sample: int) -> Array:
         if candidate.box:
             return inside(candidate.box, problem.codes)
         sides = problem.sides(sample)
@@ -199,9 +224,9 @@ class Search:
         """None unless it is true of the rows as they were given."""
         sides, raw = self.problem.sides(sample), self.raw.sides(sample)
         by_itself = candidate.gain
-        values = plain = self._values(candidate, self.problem, sample)
+        values = plain = self.values(candidate, self.problem, sample)
         if self.problem.balanced or self.problem.aligned & set(candidate.places):
-            plain = self._values(candidate, self.raw, sample)
+            plain = self.values(candidate, self.raw, sample)
             by_itself = raw.box_gain(plain) if candidate.box else raw.term_gain(plain)
             least = max(BY_ITSELF, candidate.price / 2, candidate.gain / 6)
             if by_itself < least or raw.difference(plain) * sides.difference(values) <= 0:
@@ -211,9 +236,15 @@ class Search:
                 return None
         if self._follows_from_one_column(candidate, sample):
             return None
-        gain, cluster = candidate.gain, self.raw.cases.cluster
-        if cluster is not None:
-            gain = min(gain, sides.cluster_gain(values, cluster), raw.cluster_gain(plain, cluster))
+        gain, judge, cluster = candidate.gain, self.raw.judge, self.raw.cases.cluster
+        if judge is not None:
+            is_plain = is_plain_effect(candidate, self.raw.columns)
+            tested = (
+                judge.of_plain_effect(candidate, sample) if is_plain else judge.gain(plain, sample)
+            )
+            gain = min(gain, tested * (ROW_SLACK if cluster is None else 1))
+        if cluster is not None and self.problem.balanced:
+            gain = min(gain, sides.cluster_gain(values, cluster))
         return Found(candidate, sample, gain - candidate.price, by_itself)
 
     def _follows_from_one_column(self, candidate: Candidate, sample: int) -> bool:
@@ -239,7 +270,7 @@ class Search:
                 {c: r for c, r in candidate.box.items() if c != own.places[0]}, self.raw.codes
             )
             values, elsewhere = (
-                self._values(own, self.raw, sample),
+                self.values(own, self.raw, sample),
                 raw.times((~others).astype(np.float64)),
             )
             if elsewhere.difference(values) / (raw.difference(values) or 1) > 1 / 3:
@@ -410,7 +441,7 @@ class Search:
         scores: Counter[int] = Counter()
         counted = list(self.found)
         # Of a subsample, findings are confirmed in all rows, beside which a near miss is nothing.
-        if self.leftover is not None and (not self.found or self.raw.study.summed is None):
+        if self.leftover is not None and (not self.found or not self.raw.study.is_subsample):
             counted.append(self.leftover)
         for found in counted:
             # What fell short counts for as much as it is likely.

@@ -25,7 +25,7 @@ class Sides(NamedTuple):
     @classmethod
     def of(cls, cases: Cases, sample: int) -> "Sides":
         weights = cases.weights
-        return cls(cases.labels == sample, weights, weights * cases.mass).times(1.0)
+        return cls(cases.labels == sample, weights, weights * cases.each).times(1.0)
 
     def tally(self, cells: Array, width: int = 2, of: Floats | None = None) -> Floats:
         """By cell and side."""

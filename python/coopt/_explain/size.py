@@ -128,7 +128,7 @@ def _mean_gaps(gaps: Floats) -> Floats:
 def _reaches(folds: Folds, odds: Floats, tail: float) -> Floats:
     """By sample and sample: how far below the pair's gap its bound lies."""
     cases, samples = folds.cases, len(odds)
-    labels, weights, squares = cases.labels, cases.weights, cases.weights * cases.mass
+    labels, weights, squares = cases.labels, cases.weights, cases.weights * cases.each
     own = odds[labels, np.arange(len(cases))]
     totals = np.maximum(np.bincount(labels, weights, samples), 1e-100)
     # By the other sample, and the one whose rows they are.
@@ -176,9 +176,9 @@ def held_out_folds(study: Study) -> Folds:
 def size_notes(study: Study) -> tuple[str, ...]:
     if not study.compared:
         return ()
-    if study.summed is not None:
+    if study.held is not study:
         return (
-            f"Sizes, spreads and correlations rest on {sum(study.with_rows.sizes):,} random rows. "
+            f"Sizes, spreads and correlations rest on {sum(study.held.sizes):,} random rows. "
             "Findings were sought in those, and counted in all.",
         )
     if not len(study.rows):
@@ -205,7 +205,10 @@ def _learnt(
             odds[sample] = learner.log_odds(sample, run)
     agreements = _agreements(folds, odds)
     gaps = (agreements + agreements.transpose(0, 2, 1)) / 2
-    reaches = _reaches(folds, odds, 0.05)
+    aside = list(study.design.unbalanced)
+    gaps[:, aside] = gaps[:, :, aside] = -1
+    inflation = study.design.inflation**0.5
+    reaches = inflation * _reaches(folds, odds, 0.05)
     # The largest of many gaps is too large, so each fold judges the pair that the others pick.
     picks = [
         np.argmax(_mean_gaps(np.delete(gaps, fold, axis=0)) - np.eye(samples) * 9)
@@ -215,7 +218,9 @@ def _learnt(
         _mean_gaps(np.array([own.ravel()[pick] for own, pick in zip(gaps, picks, strict=True)]))
     )
     strict = float(
-        (reaches if level == 0.05 else _reaches(folds, odds, level)).ravel()[picks].max()
+        (reaches if level == 0.05 else inflation * _reaches(folds, odds, level))
+        .ravel()[picks]
+        .max()
     )
     return _mean_gaps(gaps), reaches, picked, float(reaches.ravel()[picks].max()), strict
 
@@ -232,9 +237,10 @@ def sizes_of(study: Study, explanation: Explanation, rejects: bool, level: float
     floors = np.zeros((samples, samples))
     for region in regions:
         floors = np.maximum(floors, np.abs(region.shares[:, None] - region.shares))
+    floors[list(study.design.unbalanced)] = floors[:, list(study.design.unbalanced)] = 0
     estimates = np.maximum(gaps, floors).clip(0, 1)
     first, second = sorted(
-        np.unravel_index(np.argmax(estimates - np.eye(samples)), estimates.shape)
+        np.unravel_index(np.argmax(estimates - np.eye(samples) - (gaps == -1)), estimates.shape)
     )
     largest = Size(
         estimate=float(np.clip(max(picked, floors.max()), 0, 1)),
@@ -246,4 +252,5 @@ def sizes_of(study: Study, explanation: Explanation, rejects: bool, level: float
         estimates,
         (gaps - reaches).clip(0, 1) * rejects,
         max(picked - strict, 0.0) * rejects,
+        study.design.unbalanced,
     )

@@ -48,10 +48,27 @@ def figures(values: Sequence[Any]) -> list[str]:
     return ["none" if value is None else number(value) for value in rounded]
 
 
-def shares_text(shares: Floats, counts: Array, labels: Sequence[str]) -> str:
+def shares_text(shares: Floats, counts: Array, labels: Sequence[str], weighting: str) -> str:
     order, texts = np.argsort(-shares, kind="stable"), percents(shares)
     shown = order if len(order) <= MOST_LISTED else order[[0, 1, -1]]
+    if weighting:
+        return ", ".join([*(f"{texts[g]} of {labels[g]}" for g in shown), weighting])
     return ", ".join(f"{texts[g]} of {labels[g]} ({counts[g]:,})" for g in shown)
+
+
+def _course(finding: FindingSummary, cast: Cast, up: str, down: str) -> str:
+    """How something goes along a column, if it is `up` in the later or the middle part."""
+    rises = finding.more == (1,)
+    if finding.course == "trend":
+        return f"{'rises' if rises else 'falls'} with {cast.along}"
+    where = f"in the middle of {cast.along} than at its ends"
+    if finding.course == "step":
+        where = (
+            f"from {cast.along} = {number(cast.cut.value)} on"
+            if cast.cut
+            else f"at {cast.labels[1]}"
+        )
+    return f"is {up if rises else down} {where}"
 
 
 def _region_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
@@ -68,15 +85,40 @@ def _region_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     elif finding.remark:
         claim += f", {finding.remark} of {less}"
     shares = finding.region.shares if finding.shares_among is None else finding.shares_among
+    weighting = finding.region.weighting
+    if finding.course:
+        claim = f"the share with {claim} {_course(finding, cast, 'higher', 'lower')}"
     if len(labels) <= MOST_LISTED:
-        return claim, shares_text(shares, counts, labels)
+        return claim, shares_text(shares, counts, labels, weighting)
 
     def span(samples: tuple[int, ...]) -> str:
         ends = dict.fromkeys(percent(pick(shares[list(samples)])) for pick in (min, max))
-        rows = counts[list(samples)].sum()
-        return f"{' to '.join(ends)} of {_group(samples, finding, labels)} ({rows:,})"
+        rows = "" if weighting else f" ({counts[list(samples)].sum():,})"
+        return f"{' to '.join(ends)} of {_group(samples, finding, labels)}{rows}"
 
-    return claim, f"{span(finding.more)}, against {span(finding.less)}"
+    return claim, ", ".join(
+        filter(None, [span(finding.more), f"against {span(finding.less)}", weighting])
+    )
+
+
+def _course_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+    """Of a shift or a spread that has the shape of the study's change."""
+    names = [cast.layout.axes[place].label for place in finding.places]
+    more, less = (cast.labels[side[0]] for side in (finding.more, finding.less))
+    course, subject = _course(finding, cast, "higher", "lower"), together(names)
+    if finding.kind == "spread":
+        ratio = f"{finding.values[0]:.3g} times as wide at {more} as at {less}"
+        return f"the spread of {subject} {course}", f"the {finding.measure} is {ratio}"
+    high, low = figures(finding.values)
+    if len(names) > 1:
+        subject = (
+            f"the average of {subject}" if finding.remark == "on average" else f"each of {subject}"
+        )
+    leader = f"{names[0]} has " if len(names) > 1 else ""
+    return (
+        f"{subject} {course}",
+        f"{leader}{finding.measure} {high} at {more}, against {low} at {less}",
+    )
 
 
 def _smooth_parts(
@@ -127,6 +169,8 @@ def _smooth_parts(
 
 def sentence_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     """What differs, and the figures that show it, which can be empty."""
+    if finding.course and finding.kind in ("shift", "spread"):
+        return _course_parts(finding, cast)
     if finding.region is None:
         return _smooth_parts(finding, cast.layout, cast.labels)
     return _region_parts(finding, cast)

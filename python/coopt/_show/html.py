@@ -29,6 +29,8 @@ def region_cells(regions: Sequence[RegionSummary], labels: Sequence[str]) -> Cel
         if alone:
             return [f"{region.counts[0]:,}", f"{region.expected[0]:,.1f}"]
         shares = percents(region.shares)
+        if region.weighting:
+            return shares
         return [f"{share} ({n:,})" for n, share in zip(region.counts, shares, strict=True)]
 
     rows = [

@@ -69,10 +69,13 @@ def comparison_data(summary: Summary, details: Details) -> dict[str, Any]:
         "design": {
             "text": design_text(summary),
             "exact": summary.verdict.exact and "runs" not in summary.design_facts,
+            "null": summary.null,
             **summary.design_facts,
         }
         if summary.design
         else None,
+        "cut": cast.cut
+        and {name: plain(getattr(cast.cut, name)) for name in ("value", "low", "high")},
         "inconclusive": why_inconclusive(summary.verdict) or None,
         "statistic": test.statistic,
         "pvalue": test.pvalue,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._binning.layout import Binned, Layout
+from .._design.design import Cut
 from .._evidence.verdict import Verdict
 from .._explain.answers import ColumnSummary, FindingSummary, RegionSummary, Sizes
 from .._store.records import record
@@ -23,6 +24,9 @@ class Cast:
     # How many of the layout's columns are compared. The rest are covariates.
     compared: int
     subjects: tuple[Name, ...]
+    # With ``along=``: that column's label, and where its change is sharpest.
+    along: str = ""
+    cut: Cut | None = None
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,9 @@ class Summary:
     separators: tuple[str, ...]
     # Whether the samples differ though no column does by itself.
     only_together: bool
-    # The design in words, and its plain facts. Both are empty for independent rows.
+    # The design and its null hypothesis in words, and its plain facts. Plain rows have none.
     design: tuple[str, ...]
+    null: str
     design_facts: dict[str, Any]
     comparable: bool
     # Each covariate's label, and its imbalance before and after weighing.

@@ -92,6 +92,7 @@ def pairs(sizes: Sizes, samples: Sequence[Name]) -> list[Size]:
     found = [
         Size(float(sizes.estimates[i, j]), float(sizes.bounds[i, j]), (samples[i], samples[j]))
         for i, j in itertools.combinations(range(len(samples)), 2)
+        if i not in sizes.unbalanced and j not in sizes.unbalanced
     ]
     return sorted(found, key=lambda size: -size.estimate)
 

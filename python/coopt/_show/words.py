@@ -70,7 +70,7 @@ def why_inconclusive(verdict: Verdict) -> str:
         return (
             f"The level, {verdict.level:g}, is below what these resamples can show. Ask for more."
         )
-    return verdict.doubt
+    return verdict.doubt or ("" if verdict.detected else verdict.untested)
 
 
 def balance_text(summary: Summary) -> str:
@@ -158,19 +158,31 @@ def novelty_texts(label: str, novel: Novelty) -> Iterator[str]:
         yield f"{label} is missing in {counted(novel.nulls, 'row')}, and never was"
 
 
+def cut_text(summary: Summary) -> str:
+    if (cut := summary.cast.cut) is None:
+        return ""
+    value, low, high = map(number, (cut.value, cut.low, cut.high))
+    place = f"{summary.cast.along} = {value}"
+    return f"the change is sharpest from {place} on (95% interval {low} to {high})"
+
+
 def facts(summary: Summary) -> dict[str, str]:
     found = {
         "Why": why_inconclusive(summary.verdict),
         "Samples": samples_text(summary.cast.labels, summary.sizes),
         "Design": design_text(summary),
+        "Null": summary.null,
         "Balance": balance_text(summary),
         "Size": size_text(summary),
+        "Cut": cut_text(summary),
         "New": "; ".join(summary.new),
     }
     if summary.verdict.explains and summary.comparable:
         found["Columns"] = columns_text(summary)
         if not summary.findings:
             found["Where"] = "the difference is spread thin, and no one finding stands out"
+            if summary.cast.subjects and summary.verdict.exact:
+                found["Where"] += "; it may lie in how much the subjects vary"
     return {title: text for title, text in found.items() if text}
 
 
@@ -206,7 +218,7 @@ def model_text(summary: Summary) -> str:
 def held_text(region: RegionSummary, labels: Sequence[str]) -> str:
     if len(labels) == 1:
         return f"{region.counts[0]:,} rows where the base expects {region.expected[0]:,.1f}"
-    return shares_text(region.shares, region.counts, labels)
+    return shares_text(region.shares, region.counts, labels, region.weighting)
 
 
 def ratio_text(region: RegionSummary) -> str:

@@ -37,7 +37,7 @@ def checked_prior(prior: Any, default: Prior) -> Prior:
     raise TypeError(f"prior must come from coopt.priors.paper() or adaptive(), not {prior!r}.")
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, frozen=True)
 class Request:
     """The options that `fit`, `compare` and `fit_density` share."""
 
@@ -48,8 +48,6 @@ class Request:
     base: Any = None
     lookahead: int | None = None
     least_samples: int = 2
-    # Whether a wide table may turn to lookahead by itself.
-    may_look_ahead: bool = False
     # What was done to the data before it came here.
     notes: Sequence[str] = ()
     # The column that split the rows into samples.
@@ -59,8 +57,7 @@ class Request:
 
     def __post_init__(self) -> None:
         if self.lookahead is not None:
-            self.lookahead = whole_number("lookahead", self.lookahead, 1)
-        self.may_look_ahead |= self.adaptive
+            object.__setattr__(self, "lookahead", whole_number("lookahead", self.lookahead, 1))
 
     @property
     def adaptive(self) -> bool:
@@ -80,7 +77,8 @@ class Request:
 
     def model(self, binning: Binning, sizes: tuple[int, ...]) -> Model:
         recursions = self.prior._recursions(binning.layout.columns, sizes)
-        grids = plan(binning, self.prior, sizes, self.lookahead, self.may_look_ahead)
+        # `fit` with the paper's prior is exact unless it is told otherwise.
+        grids = plan(binning, self.prior, sizes, self.lookahead, self.studied or self.adaptive)
         return Model(grids, recursions, sizes, binning.rows).with_joint_base(binning.layout)
 
     def fitted(
@@ -119,8 +117,8 @@ def _unbudgeted_depth(model: Model) -> int:
     )
 
 
-def fit_in_memory(samples: Samples, request: Request) -> Fitted:
-    binning = request.binning(samples)
+def fit_in_memory(samples: Samples, request: Request, binning: Binning | None = None) -> Fitted:
+    binning = binning or request.binning(samples)
     model = request.model(binning, samples.sizes())
     warn_of_rounding(samples, binning.layout, model.grids[0].max_depth)
     fitted = request.fitted(model, binning, samples.names, samples.all_notes())

@@ -1,0 +1,112 @@
+"""Features of subjects with many rows each: their shares of cells and clusters, as log odds if
+subjects are permuted, and their means within clusters."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._design.column_features import pieces_of
+from .._design.study import Study
+from .._design.unit_sums import UnitSums
+from .._design.units import Units
+from .._types import Array
+from .cells import MOST_SPLITS, MOST_VALUES, splits_at
+from .smooth import Block, Use, squared_distances
+
+# From broad lineages to rare populations. Means are compared in clusters up to the next number.
+CLUSTERS = (8, 25, 80, 200)
+MOST_STATES = 25
+# Lloyd's k-means need not converge, since any label-blind clusters are valid.
+CLUSTERED_ROWS, ROUNDS = 8000, 6
+ROWS_PER_CLUSTER = 10
+
+
+def _log_odds(units: Units, inside: Array, outside: Array, uses: list[Use]) -> Block:
+    """From each unit's shares (units, splits) on either side of a split."""
+    inside, outside = (shares.clip(0) * units.rows_each + 0.5 for shares in (inside, outside))
+    counting = 1 / inside.mean(axis=0) + 1 / outside.mean(axis=0)
+    return Block(units.centred(np.log(inside / outside)).astype(np.float32), uses, counting)
+
+
+def cell_odds(study: Study, units: Units) -> list[Block]:
+    insides, priors = [], []
+    for place, coded in enumerate(study.columns.coded[: study.compared]):
+        pieces = pieces_of(study.columns, place)
+        table = units.entries.tally(pieces.of_code[coded.codes[units.entries.rows]], pieces.width)
+        insides.append(pieces.cells.summed(table).astype(np.float32))
+        priors.append(pieces.cells.prior)
+    inside, uses = np.hstack(insides), [Use("one cell", "sparse", np.concatenate(priors))]
+    return [_log_odds(units, inside, 1 - inside, uses)]
+
+
+def split_odds(study: Study, units: Units, depth: int) -> list[Block]:
+    def shares(marks: Array) -> Array:
+        return units.sampled.total(
+            marks.reshape(-1, len(units.rows)).T.astype(np.float32, order="C")
+        )
+
+    most, insides, wholes = min(MOST_SPLITS, MOST_VALUES / units.count), [], []
+    for nodes, inside in splits_at(study, units.rows, depth, most):
+        insides.append(shares(inside))
+        wholes.append(shares(nodes).repeat(inside.shape[1], axis=1))
+    if not insides:
+        return []
+    held, uses = np.hstack(insides), [Use(f"split {depth + 1}", "sparse")]
+    return [_log_odds(units, held, np.hstack(wholes) - held, uses)]
+
+
+def _nearest(points: Array, centres: Array) -> Array:
+    steps = range(0, len(points), 4096)
+    return np.concatenate(
+        [squared_distances(points[at : at + 4096], centres).argmin(axis=1) for at in steps]
+    )
+
+
+def _clusters(points: Array, order: Array, count: int) -> tuple[Array, Array]:
+    """Each point's cluster, and its offset (points, directions) from the centre. `order` is
+    random."""
+    sample = points[order[:CLUSTERED_ROWS]]
+    centres = sample[:count].copy()
+    for _ in range(ROUNDS):
+        nearest = _nearest(sample, centres)
+        sizes = np.bincount(nearest, minlength=count)
+        sums = np.array([np.bincount(nearest, direction, count) for direction in sample.T]).T
+        centres[sizes > 0] = sums[sizes > 0] / sizes[sizes > 0, None]
+    nearest = _nearest(points, centres)
+    return nearest, points - centres[nearest]
+
+
+def _uses(count: int) -> tuple[list[Use], list[Use]]:
+    abundance = [Use(f"one of {count} clusters", "sparse"), Use(f"{count} clusters", "dense")]
+    return abundance, [Use(f"state in {count} clusters", "sparse")]
+
+
+def cluster_counts(rows: int) -> Iterator[int]:
+    return (count for count in CLUSTERS if ROWS_PER_CLUSTER * count <= rows)
+
+
+def cluster_odds(units: Units, points: Array, order: Array, count: int) -> list[Block]:
+    """Each cluster's share of a subject, and its mean in each direction there."""
+    (nearest, offsets), rows = _clusters(points, order, count), units.sampled
+    shares, (abundance, state) = rows.tally(nearest.astype(np.uint16), count), _uses(count)
+    blocks = [_log_odds(units, shares, 1 - shares, abundance)]
+    if count <= MOST_STATES:
+        cells = rows.unit.astype(np.intp) * count + nearest
+        sums = np.array([np.bincount(cells, way * rows.weights, shares.size) for way in offsets.T])
+        held = shares.ravel() * units.rows_each + 2
+        means = (sums * units.rows_each / held).T.reshape(len(shares), -1)
+        squares = np.array([np.bincount(nearest, way**2, count) for way in offsets.T]).T
+        spreads = squares / (np.bincount(nearest, minlength=count)[:, None] + 1)
+        counting = (spreads / held.reshape(shares.shape).mean(axis=0)[:, None]).ravel()
+        blocks.append(Block(units.centred(means).astype(np.float32), state, counting))
+    return blocks
+
+
+def cluster_sums(units: UnitSums, points: Array, order: Array, count: int) -> list[Block]:
+    """The same as sums of rows, from which a nuisance can be taken."""
+    (nearest, offsets), (abundance, state) = _clusters(points, order, count), _uses(count)
+    members = np.eye(count, dtype=np.float32)[nearest]
+    made = [(members, abundance)]
+    if count <= MOST_STATES and members.size * offsets.shape[1] <= MOST_VALUES:
+        made.append(((members[:, :, None] * offsets[:, None]).reshape(len(points), -1), state))
+    return [Block(units.total(values), uses, units.counting(values)) for values, uses in made]
