@@ -4,6 +4,7 @@ A row's term is its contrast's residual times its feature's residual. Their sum 
 fit is right, as in Shah and Peters's (2020) generalised covariance measure.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from .._lazy import lazy
 from .._types import Array, Floats
-from .bundles import MOST_LOOSE, repeats_apart
+from .bundles import repeats_apart
 from .cases import Cases, kept_shares
 from .column_features import Pieces, pieces_of, smooth_features
 from .columns import Columns
@@ -24,7 +25,9 @@ from .study import Study
 from .unit_sums import MANY_ROWS, MOST_SAMPLED, MOST_SAMPLED_OF_SUBJECTS, SMOOTH_FREEDOM, ColumnSums
 
 # Many contrasts are flipped in fewer bundles, so that contrasts times bundles stay below this.
-MOST_TERMS, FEWEST_BUNDLES = 2048, 128
+MOST_TERMS = 2048
+# More bundles than this gained no power.
+FEWEST_BUNDLES, MOST_BUNDLES = 128, 256
 # Of a large study, single columns are summed over at most this many rows times contrasts.
 MOST_WEIGHTS = 5e7
 # The nuisance is taken out of a column's cells if they have no more values than this.
@@ -74,15 +77,28 @@ class Flipped:
     def residual(self, features: Array) -> Array:
         return self.projection.residual(features, FEATURE_STEPS)
 
-    def total(self, features: Array) -> Array:
-        left = self.residual(features.astype(np.float32, copy=False))
-        sums = np.zeros((len(self.weights), self.count, left.shape[1]), np.float32)
+    def _summed(self, values: Array) -> Array:
+        sums = np.zeros((len(self.weights), self.count, values.shape[1]), np.float32)
         if np.diff(self._edges).max() == 1:
-            sums[:, self.bundle] = self.weights[:, :, None] * left
+            sums[:, self.bundle] = self.weights[:, :, None] * values
             return sums
-        for place, (start, stop) in enumerate(zip(self._edges, self._edges[1:], strict=False)):
-            sums[:, place] = self.weights[:, start:stop] @ left[start:stop]
+        for place, (start, stop) in enumerate(itertools.pairwise(self._edges)):
+            sums[:, place] = self.weights[:, start:stop] @ values[start:stop]
         return sums
+
+    @lazy
+    def _summed_span(self) -> Array | None:
+        span = self.projection.span if len(self.rows) else None
+        return None if span is None else self._summed(span)
+
+    def total(self, features: Array) -> Array:
+        features = features.astype(np.float32, copy=False)
+        if self._summed_span is None:
+            return self._summed(self.residual(features))
+        # The same, without making the residual of every row.
+        return np.asarray(
+            self._summed(features) - self._summed_span @ self.projection.coordinates(features)
+        )
 
     def counting(self, features: Array) -> Floats | None:
         if self.model.unit is None:
@@ -211,7 +227,7 @@ def flipped_layers(
     """They share their units. With them comes the factor by which the observed scores' variance
     exceeds that of flipped ones."""
     design, contrasts = study.design, len(study.contrasts)
-    most = int(np.clip(MOST_TERMS // contrasts, FEWEST_BUNDLES, MOST_LOOSE))
+    most = int(np.clip(MOST_TERMS // contrasts, FEWEST_BUNDLES, MOST_BUNDLES))
     if cases.cluster is None:
         dealt, counts = repeats_apart(cases.counts, most, random)
         rows, unit = cases.rows[dealt], np.arange(len(dealt))

@@ -18,6 +18,8 @@ CONVERGED = 1e-14
 MOST_STEPS = 300
 # Above this many columns, sorting the rows once is quicker than a count for each column.
 FEW_COLUMNS = 8
+# Up to this many levels, a product with their indicators is quicker still.
+FEW_LEVELS = 128
 
 
 class Terms(NamedTuple):
@@ -124,14 +126,29 @@ class Projection:
         return np.asarray(terms @ (vectors[:, kept] / np.sqrt(lengths[kept])))
 
     @lazy
-    def _single_basis(self) -> Array:
-        return self._basis.astype(np.float32)
+    def span(self) -> Array | None:
+        """(rows, directions), in single precision: an orthonormal basis of all terms, if they are
+        few enough for products with it to beat demeaning."""
+        factor = self._absorbed
+        if self._crossed or factor.levels > FEW_LEVELS:
+            return None
+        levels = (factor.codes[:, None] == np.arange(factor.levels)) / np.sqrt(
+            factor.totals.clip(1e-30)
+        )
+        return np.hstack([levels, self._basis], dtype=np.float32)
+
+    def coordinates(self, values: Array) -> Array:
+        """(directions, columns): of the values' fit, in `span`."""
+        assert self.span is not None
+        return np.asarray((self.span.T * self.weights.astype(np.float32)) @ values)
 
     def _direct(self, values: Array) -> Array:
+        if values.dtype == np.float32 and values.shape[1] > FEW_COLUMNS and self.span is not None:
+            return np.asarray(values - self.span @ self.coordinates(values))
         left: Array = values - self._absorbed.fitted(values)
         if self._basis.shape[1]:
-            basis = self._single_basis if values.dtype == np.float32 else self._basis
-            left -= basis @ (basis.T * self.weights.astype(values.dtype) @ left)
+            basis = self._basis.astype(values.dtype, copy=False)
+            left -= basis @ (basis.T @ (left * self.weights.astype(values.dtype)[:, None]))
         return left
 
     def residual(self, values: Array, steps: int = MOST_STEPS) -> Array:
