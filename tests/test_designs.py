@@ -127,7 +127,9 @@ def test_a_batch_effect_is_no_difference_within_batches(rng):
     result = compare(table, within="batch")
     assert compare(table, exclude="batch").differs
     assert not result.differs
-    assert f"{(batch == 3).sum()} of 600 rows had few or none of like batch" in said(result)
+    assert f"{(batch == 3).sum()} of 600 rows have little or nothing to be compared with" in said(
+        result
+    )
     assert sum(result.posterior.sizes) == 600
     assert compare(table.assign(x=table.x + 0.6 * arm), within="batch").differs
     with pytest.raises(ValueError, match="completely confounded with batch"):

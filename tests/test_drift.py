@@ -10,7 +10,7 @@ import pytest
 
 import coopt
 from coopt._cli.main import main
-from coopt._design import digest
+from coopt._reference import digest
 from coopt._watch.judging import Settings
 
 DAILY = {"time": "at", "every": "1d"}

@@ -122,17 +122,13 @@ def without_counterpart(design: Design, model: LinearModel, labels: Array) -> tu
         noun, every = "subject", len(design.subjects)
         lost = int((np.bincount(model.unit, ~lacking) == 0).sum())
     told = (
-        f"{lost:,} of {counted(every, noun)} had few or none of like "
-        f"{_names(design.covariates)} to be compared with"
+        f"{lost:,} of {counted(every, noun)} have little or nothing to be compared with, given "
+        f"their {_names(design.covariates)}"
     )
     if 2 * lost > every:
-        return (
-            "",
-            f"{told}, so the test says little of them. Use coarser strata or fewer covariates.",
-        )
-    return f"{told}, and count for little or nothing." if lost > (
-        0 if is_certain else every * NOTABLE
-    ) else "", ""
+        return "", f"{told}, so the test says little of them. Allow for fewer columns or levels."
+    is_notable = lost > (0 if is_certain else every * NOTABLE)
+    return f"{told}, and count for as little." if is_notable else "", ""
 
 
 def _freedom(model: LinearModel, part: Part) -> float:
