@@ -41,10 +41,20 @@ def regression(y, x, nuisance=(), cluster=None):
     return min(6 * stats.t.sf(abs(slope) / variance**0.5, freedom), 1.0)
 
 
+def errors(rng, rows):
+    """From a stream of their own, so that `again` can draw them anew under the same design."""
+    return rng.spawn(1)[0].normal(size=(rows, 3))
+
+
+def again(make, rng, effect, repeat):
+    """The study that `make(rng, effect)` gives, with other errors."""
+    rng.spawn(10 * repeat)
+    return make(rng, effect)
+
+
 def noise(rng, group, between=0.0):
     """Three columns, in which rows of one group share a part of this standard deviation."""
-    shared = between * rng.normal(size=(group.max() + 1, 3))
-    return rng.normal(size=(len(group), 3)) + shared[group]
+    return errors(rng, len(group)) + between * errors(rng, group.max() + 1)[group]
 
 
 def study(values, shift, columns, options, x, nuisance=(), cluster=None, means_of=None):
@@ -70,7 +80,7 @@ def irregular_days(rng, effect):
 def pairs_over_batches(rng, effect):
     tube = np.arange(32).repeat(40)
     (donor, after), batch = np.divmod(tube, 2), rng.integers(4, size=32)[tube]
-    values = noise(rng, donor, 1.0) + 0.2 * rng.normal(size=(32, 3))[tube] + 0.7 * batch[:, None]
+    values = noise(rng, donor, 1.0) + 0.2 * errors(rng, 32)[tube] + 0.7 * batch[:, None]
     columns = dict(donor=donor, after=after, batch=batch)
     options, nuisance = (
         dict(by="after", subject="donor", within="batch"),
@@ -130,7 +140,7 @@ def growth_with_dropouts(rng, effect):
     stays = week < np.where(rng.random(48) < 0.25, rng.integers(2, 10, 48), 10)[chick]
     chick, week = chick[stays], week[stays]
     diet = np.where(chick < 18, 0, 1 + chick % 3)
-    values = 0.3 * noise(rng, chick) + (3 + rng.normal(size=(48, 3)))[chick] * week[:, None] / 3
+    values = 0.3 * noise(rng, chick) + (3 + errors(rng, 48))[chick] * week[:, None] / 3
     columns, options = (
         dict(chick=chick, week=week, diet=diet),
         dict(by="diet", subject="chick", within="week"),
@@ -159,7 +169,7 @@ def small_paired_change(rng, effect):
 
 def confounded(rng, size, pull, **covariates):
     arm = 1 * (rng.random(len(pull)) < special.expit(1.4 * pull))
-    values = rng.normal(size=(len(pull), 3)) + pull[:, None]
+    values = errors(rng, len(pull)) + pull[:, None]
     options = dict(by="arm", adjust=list(covariates))
     return study(values, size * arm, dict(arm=arm, **covariates), options, arm, [pull])
 
@@ -188,7 +198,7 @@ def confounding_ratio(rng, effect):
 
 
 def autoregression(rng, rows, link):
-    shocks = rng.normal(0, (1 - link**2) ** 0.5, (rows + 500, 3))
+    shocks = (1 - link**2) ** 0.5 * errors(rng, rows + 500)
     return signal.lfilter([1], [1, -link], shocks, axis=0)[500:]
 
 
@@ -212,24 +222,20 @@ def faint_slow_dependence(rng, effect):
 def dose(rng, effect):
     dose = rng.choice([0, 1, 2, 5, 10, 20, 50, 100], 160)
     x = np.log1p(dose)
-    return study(
-        rng.normal(size=(160, 3)), 0.19 * effect * x, dict(dose=dose), dict(along="dose"), x
-    )
+    return study(errors(rng, 160), 0.19 * effect * x, dict(dose=dose), dict(along="dose"), x)
 
 
 def hump(rng, effect):
     place = rng.random(300)
     x = np.sin(np.pi * place)
-    return study(
-        rng.normal(size=(300, 3)), 0.8 * effect * x, dict(place=place), dict(along="place"), x
-    )
+    return study(errors(rng, 300), 0.8 * effect * x, dict(place=place), dict(along="place"), x)
 
 
 def unknown_date(rng, effect):
     before = rng.integers(60, 540)
     x, size = np.arange(600) >= before, 4.2 * (1 / before + 1 / (600 - before)) ** 0.5
     columns = dict(date=pd.date_range("2024-01-01", periods=600))
-    return study(rng.normal(size=(600, 3)), size * effect * x, columns, dict(along="date"), x)
+    return study(errors(rng, 600), size * effect * x, columns, dict(along="date"), x)
 
 
 def donors_along_age(rng, effect):

@@ -14,6 +14,7 @@ from .._run import INLINE
 from .._types import Array, Floats, Name
 from .least_squares import Projection, Terms, dense_room
 from .parts import numbered
+from .thresholds import thresholds
 
 # Each term costs about one unit of information, so this gives up a twelfth of it.
 UNITS_PER_TERM = 12
@@ -21,6 +22,8 @@ UNITS_PER_TERM = 12
 MOST_PIECES = 48
 # The curve in the covariates' joint prediction has a piece for this many units, up to the next.
 UNITS_PER_JOINT_PIECE, MOST_JOINT_PIECES = 50, 32
+# Two covariates' cosines are multiplied up to this sum of their orders, where there is room.
+WAVE_ORDER = 7
 # The joint prediction is learnt on this many rows, in this many steps.
 PREDICTED_ROWS, PREDICTION_STEPS = 20_000, 6
 
@@ -131,15 +134,36 @@ def _joint_prediction(points: Floats, targets: Floats, weights: Floats, pieces: 
     return np.asarray(points @ best)
 
 
-def _together(points: list[Floats], targets: Floats, weights: Floats, units: int) -> list[Floats]:
-    """Terms for covariates that act jointly: products, and a curve in their joint prediction."""
+def _waves(points: list[Floats], room: int) -> Floats:
+    """(rows, terms): products of two covariates' cosines, from the slowest on, for smooth
+    interactions that plain products miss."""
+    pairs = list(itertools.combinations(range(len(points)), 2))
+    orders = [
+        (first, total - first) for total in range(3, WAVE_ORDER + 1) for first in range(1, total)
+    ]
+    chosen = list(itertools.islice(itertools.product(orders, pairs), room))
+    # Near enough to pi times the ranks.
+    angles = [np.pi / 2 * (1 + np.tanh(0.85 * point)) for point in points] if chosen else []
+    waves = [np.cos(k * angles[i]) * np.cos(m * angles[j]) for (k, m), (i, j) in chosen]
+    return np.array(waves).reshape(len(waves), len(points[0])).T
+
+
+def _together(
+    points: list[Floats], targets: Floats, weights: Floats, units: int
+) -> tuple[list[Floats], Floats]:
+    """Terms for covariates that act jointly: products, and a curve in their joint prediction. With
+    them comes that prediction."""
     pieces = min(units // UNITS_PER_JOINT_PIECE, MOST_JOINT_PIECES, dense_room(len(weights)) // 3)
     room = min(units // UNITS_PER_TERM, dense_room(len(weights))) // 4
     pairs = itertools.chain(itertools.combinations(points, 2), zip(points, points, strict=True))
     products = [first * second for first, second in itertools.islice(pairs, room)]
     joint = np.column_stack([*points, *products])
     index = _joint_prediction(joint, targets, weights, pieces)
-    return [joint[:, len(points) :], _broken_line(index, pieces)]
+    return [
+        joint[:, len(points) :],
+        _waves(points, room - len(products)),
+        _broken_line(index, pieces),
+    ], index
 
 
 def covariate_terms(
@@ -165,6 +189,7 @@ def covariate_terms(
             curves.append(_curve(axis, bins, weights, pieces))
         if not isinstance(axis, LevelAxis):
             points.append(_score(axis, bins, weights))
+    has_curves = len(curves) > 1 or together
     if covariates and together:
         levelled = [bins for axis, bins in covariates if isinstance(axis, LevelAxis)]
         for codes in levelled if strata is None else [strata, *levelled]:
@@ -173,5 +198,9 @@ def covariate_terms(
                 np.bincount(codes, weights) + 1e-300
             )
             points.append(means[codes] - weights @ targets[:, 0] / weights.sum())
-        curves += _together(points, targets, weights, units)
+        joint, index = _together(points, targets, weights, units)
+        curves, points = [*curves, *joint], [*points, index]
+    if points and has_curves and units > 3 * UNITS_PER_JOINT_PIECE:
+        most = min(units // UNITS_PER_JOINT_PIECE, MOST_JOINT_PIECES, dense_room(len(weights)) // 4)
+        curves.append(thresholds(np.array(points), targets, weights, units, most))
     return Terms(tuple(factors), np.hstack(curves))
