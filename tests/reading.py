@@ -3,9 +3,9 @@
 import pandas as pd
 
 import coopt
-from coopt._api import _fit
 from coopt._input.roles import Roles
 from coopt._input.samples import read_samples
+from coopt._pipeline import fitted_of, opened
 from coopt._run import Runner
 from coopt._sources import open_sources, with_stand_ins
 from coopt._trees.fitting import Request, missing_policy
@@ -24,7 +24,7 @@ def fitted(*samples, prior=None, space=None, nan_policy=None, **roles):
     prior = prior or coopt.priors.adaptive()
     roles = Roles(nan_policy=missing_policy(nan_policy, prior), **roles)
     request = Request(prior=prior, runner=Runner(), roles=roles, space=space)
-    return _fit(samples, request, 0)[0].fitted
+    return fitted_of(opened(samples, request, 0))
 
 
 def samples_of(*data, **roles):

@@ -167,7 +167,8 @@ def test_regions_are_drawn_alone_when_no_rows_are_held(tables):
     fitted = posterior._fitted
     empty = Binned([bins[:0] for bins in fitted.model.rows.bins], np.zeros(0, np.uint16), None)
     fitted.model = dataclasses.replace(fitted.model, rows=empty)
-    posterior._study = dataclasses.replace(posterior._study)
+    study = posterior._study
+    posterior._study = dataclasses.replace(study, data=dataclasses.replace(study.data, rows=empty))
     ax = drawn(plot.regions, posterior)
     assert boxes(ax, 1)
     assert not ax.collections
