@@ -78,6 +78,7 @@ def draw(rng):
         "level": 0.2,
         "where": "c0 is not missing",
         "lookahead": 1,
+        "example_rows": 2,
     }
     return table, options | {name: value for name, value in rare.items() if rng.random() < 0.08}
 
@@ -103,6 +104,17 @@ def use(result, table, rng, tmp_path):
         assert len(part.to_frame()) == len(part)
     for region in result.regions():
         assert region.contains(table).shape == (len(table),)
+    for finding in result.findings():
+        examples = table.iloc[finding.examples()]
+        assert len(examples)
+        assert finding.region is None or finding.region.contains(examples).all()
+    try:
+        scores = result.scores()
+    except ValueError as error:
+        refusal(error)
+    else:
+        assert scores.shape == (len(table),)
+        assert np.isfinite(result.score(table[np.isfinite(scores)])).all()
     if result.cut is not None:
         assert data["cut"].keys() == {"value", "low", "high"}
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()

@@ -160,11 +160,14 @@ def test_rare_levels_do_not_give_away_the_labels_of_held_out_rows(rng):
     assert sum(bound > 0.1 for bound in bounds) <= 1
 
 
-def test_identical_samples_have_no_size_and_no_importance(rng):
-    rows = rng.normal(size=(100, 2))
+def test_identical_samples_have_no_size_and_no_scores(rng):
+    rows = rng.normal(size=(1000, 2))
     result = compare(rows, rows)
-    assert (result.size.at_least, len(result.findings())) == (0, 0)
-    assert all(0 <= share <= 1 for share in result.importance.values())
+    assert (result.pvalue, result.size.estimate, result.size.at_least) == (1, 0, 0)
+    assert not result.findings()
+    assert not result.scores().any()
+    assert max(column.size for column in result.by_column()) == 0
+    assert "Columns" not in str(result)
 
 
 def test_the_answer_ignores_threads_the_order_of_rows_and_how_repeats_are_given(rng):

@@ -23,7 +23,11 @@ SETTLED = (
 # These have tests of their own below, or are any sequence's.
 APART = {"save", "to_html", "add", "count", "index"}
 # The only grounds on which a method of a stored result may refuse.
-REFUSALS = ("not available under the adaptive prior",)
+REFUSALS = (
+    "not available under the adaptive prior",
+    "needs the order of the input's rows",
+    "Scores compare rows at equal values",
+)
 
 
 def opened(case, form, tmp_path):

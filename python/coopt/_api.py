@@ -1,5 +1,6 @@
 """The functions that users call."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -14,7 +15,7 @@ from ._evidence.pvalue import Resampling
 from ._evidence.verdict import tested
 from ._files.options import Sheet
 from ._input.roles import Roles
-from ._input.samples import MOST_SAMPLES
+from ._input.samples import MOST_SAMPLES, Samples
 from ._pipeline import fitted_of, opened, study_of
 from ._run import Runner
 from ._sources import open_sources
@@ -22,6 +23,8 @@ from ._trees.fitting import Request, checked_prior, fit_in_memory, fit_nothing, 
 from ._trees.prior import PaperPrior, Prior
 from ._types import Seed
 
+# They are printed, so more than this are better selected by `Finding.examples`.
+MOST_EXAMPLE_ROWS = 100
 _PAPER = priors.paper()
 
 
@@ -65,6 +68,7 @@ def compare(
     level: float = 0.05,
     tolerance: float = 0.0,
     alarm_on_new: bool = False,
+    example_rows: int = 0,
     design: Any = None,
     compensate: bool | None = None,
     subject: Any = None,
@@ -119,6 +123,9 @@ def compare(
     alarm_on_new : bool
         Whether a new level, new missing values, values out of range or a changed column make the
         samples differ, however few rows they touch.
+    example_rows : int
+        How many typical rows of each finding to keep, with their values, and to show in the text,
+        the JSON and the report. By default a result holds no raw rows.
     subject : column name or array, optional
         Whose rows these are. A subject in one sample moves whole, and one in several is paired.
     within : column name or array, optional
@@ -155,6 +162,7 @@ def compare(
     prior = checked_prior(prior, priors.adaptive())
     tolerance = checked_tolerance(tolerance)
     one_of("alarm_on_new", alarm_on_new, True, False)
+    example_rows = whole_number("example_rows", example_rows, 0, MOST_EXAMPLE_ROWS)
     random, runner = generator(rng), Runner(threads, progress, executor)
     cuts, permutations, draws = (core_seed(random) for _ in range(3))
     stated = {
@@ -204,9 +212,15 @@ def compare(
         least_samples=2 if along is None else 1,
         studied=True,
     )
-    study = study_of(opened(samples, request, cuts), draws, bool(tolerance or alarm_on_new))
+    source = opened(samples, request, cuts)
+    study = study_of(source, draws, bool(tolerance or alarm_on_new))
     verdict = replace(tested(study, options, core_seed(permutations), runner), options=spelled)
-    return Comparison._of(study, verdict, tolerance, alarm_on_new)
+    result = Comparison._of(study, verdict, tolerance, alarm_on_new)
+    if isinstance(source.rows, Samples):
+        result._keep_examples(source.rows, example_rows)
+    elif example_rows:
+        warnings.warn("example_rows needs rows in memory, so this frame has none.", stacklevel=2)
+    return result
 
 
 def fit(

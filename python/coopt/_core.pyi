@@ -73,6 +73,12 @@ class _Margins(TypedDict):
     first: _Floats
     second: _Floats
 
+@type_check_only
+class _Boosted(TypedDict):
+    bins: list[NDArray[np.uint8]]
+    trees: list[dict[str, NDArray[Any]]]
+    scores: list[NDArray[np.float32]]
+
 __version__: str
 LANES: int
 
@@ -115,7 +121,11 @@ class Cases:
         weights: _Floats,
         counts: _Floats,
         run: _Run,
-    ) -> list[NDArray[np.float32]]: ...
+    ) -> _Boosted: ...
+    @staticmethod
+    def sum_trees(
+        trees: object, bins: Sequence[NDArray[np.uint8]], rows: int, run: _Run
+    ) -> NDArray[np.float32]: ...
     def column_gaps(
         self, labels: NDArray[np.uint16], folds: NDArray[np.uint8], weights: _Floats, run: _Run
     ) -> list[float]: ...

@@ -60,6 +60,8 @@ def opened(data: tuple[Any, ...], request: Request, seed: int) -> Opened:
     grouping = name if isinstance(name, str) and name else None
     request = replace(request, roles=roles, notes=(*opening, *notes), grouping=grouping)
     rows = fit_partitioned(data, request, seed) if is_partitioned(data) else request.read(data)
+    if reference and isinstance(rows, Samples) and rows.inputs:
+        rows.inputs = rows.inputs.after_a_reference(reference.kept, reference.rows)
     return Opened(rows, request, reference, changes)
 
 
@@ -142,9 +144,8 @@ def _in_memory(samples: Samples, request: Request, seed: int) -> Study:
     ):
         notes += dependence_hints(study, samples)
     notes += ordered_label_hint(study)
-    data = replace(
-        study.data, exact=exact_facts(samples, study.rows, study.columns, study.compared)
-    )
+    exact = exact_facts(samples, study.rows, study.columns, study.compared)
+    data = replace(study.data, exact=exact, inputs=samples.kept_inputs())
     return study.revised(fitted=replace(fitted, notes=(*fitted.notes, *notes)), data=data)
 
 

@@ -1,5 +1,6 @@
 //! The log odds of the second side as a sum of trees, added to a smooth start.
 
+use super::sum::TreeSum;
 use super::tree::{Coarse, Grower, Tree};
 use super::{Cases, Column};
 use crate::error::require;
@@ -22,6 +23,14 @@ pub struct Fold<'a> {
     pub score: &'a [u32],
     /// The log odds that each row starts from.
     pub start: &'a [f32],
+}
+
+/// What the folds learnt.
+pub struct Boosted {
+    /// By column: the coarse bin of each code.
+    pub bins: Vec<Vec<u8>>,
+    /// By fold: its trees, and the log odds at its rows to score.
+    pub folds: Vec<(TreeSum, Vec<f32>)>,
 }
 
 /// Bins of about as many rows, in which a common value or level stands alone. They go by the rows'
@@ -62,7 +71,7 @@ impl Cases {
             let by_code = coarse_bins(column, counts, most);
             let bins = collected(column.codes.iter().map(|&code| by_code[usize::from(code)]))?;
             let cells = 0..usize::from(by_code[column.values]) + 1;
-            Ok(Coarse { bins, cells, ordered: column.ordered })
+            Ok(Coarse { bins, by_code, cells, ordered: column.ordered })
         })?;
         let mut start = 0;
         for column in &mut columns {
@@ -72,7 +81,7 @@ impl Cases {
         Ok(columns)
     }
 
-    /// For each fold, the log odds at its rows to score. Weights count as rows do.
+    /// Weights count as rows do.
     pub fn boost(
         &self,
         folds: Vec<Fold>,
@@ -80,7 +89,7 @@ impl Cases {
         weights: &[f64],
         counts: &[f64],
         control: &Control,
-    ) -> Result<Vec<Vec<f32>>> {
+    ) -> Result<Boosted> {
         let sound = |fold: &Fold| {
             let mut rows = [fold.learn, fold.check, fold.score].into_iter().flatten();
             fold.start.len() == self.len && rows.all(|&row| (row as usize) < self.len)
@@ -89,7 +98,7 @@ impl Cases {
         require(lengths == [self.len; 3] && folds.iter().all(sound), "folds of other rows")?;
         let rows = folds.iter().map(|fold| fold.learn.len()).max().unwrap_or(0);
         let columns = self.coarse(counts, rows, control)?;
-        let cells = columns.last().map_or(1, |own| own.cells.end);
+        let cells = columns.last().map_or(1, |last| last.cells.end);
         let grower = Grower {
             columns: &columns,
             most_leaves: (rows / 200).clamp(8, 48).min((MOST_CELLS / cells).max(2)),
@@ -98,16 +107,19 @@ impl Cases {
             control,
         };
         control.plan(folds.len());
-        control.map(folds, |(): &mut (), fold| {
+        let folds = control.map(folds, |(): &mut (), fold| {
             let trees = grown(&grower, &fold, second, weights)?;
             let score = |&row: &u32| {
                 trees
                     .iter()
                     .fold(fold.start[row as usize], |sum, tree| sum + tree.at(&columns, row))
             };
+            let mut sum = TreeSum::default();
+            trees.iter().for_each(|tree| tree.add_to(&mut sum));
             control.advance(1);
-            collected(fold.score.iter().map(score))
-        })
+            Ok((sum, collected(fold.score.iter().map(score))?))
+        })?;
+        Ok(Boosted { bins: columns.into_iter().map(|column| column.by_code).collect(), folds })
     }
 }
 

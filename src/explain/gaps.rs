@@ -35,9 +35,9 @@ impl Cases {
                     all.iter().zip(held_out).map(|(a, b)| (a - b).max(0.0)).collect();
                 let (pair, signs) = learnt(column, &rest.chunks(width).collect::<Vec<_>>());
                 let [first, second] = pair.map(|sample| {
-                    let own = sample * width..(sample + 1) * width;
-                    let signed = held_out[own.clone()].iter().zip(&signs).map(|(w, s)| w * s);
-                    signed.sum::<f64>() / all[own].iter().sum::<f64>().max(1e-300)
+                    let span = sample * width..(sample + 1) * width;
+                    let signed = held_out[span.clone()].iter().zip(&signs).map(|(w, s)| w * s);
+                    signed.sum::<f64>() / all[span].iter().sum::<f64>().max(1e-300)
                 });
                 (second - first) / 2.0
             };
@@ -61,10 +61,11 @@ fn farthest(column: &Column, tables: &[&[f64]]) -> [usize; 2] {
         return [0, 1];
     }
     let pooled: Vec<f64> =
-        (0..column.width()).map(|code| tables.iter().map(|own| own[code]).sum()).collect();
-    let apart = |own: &&[f64]| {
-        let rest: Vec<_> = pooled.iter().zip(*own).map(|(all, own)| (all - own).max(0.0)).collect();
-        best(column, &cells_of(&rest, own), f64::NEG_INFINITY)
+        (0..column.width()).map(|code| tables.iter().map(|table| table[code]).sum()).collect();
+    let apart = |table: &&[f64]| {
+        let rest: Vec<_> =
+            pooled.iter().zip(*table).map(|(all, part)| (all - part).max(0.0)).collect();
+        best(column, &cells_of(&rest, table), f64::NEG_INFINITY)
     };
     let leading = tables.iter().filter_map(apart).max_by(|a, b| a.gain.total_cmp(&b.gain));
     let runs = leading.map_or(Vec::new(), |best| best.runs);
@@ -85,8 +86,8 @@ fn learnt(column: &Column, tables: &[&[f64]]) -> ([usize; 2], Vec<f64>) {
     let (all, mut piece_of) = (cells.iter().copied().sum::<Sums>(), vec![0; cells.len()]);
     let (mut pieces, mut waiting) = (1, vec![0]);
     while let Some(piece) = waiting.pop().filter(|_| pieces < MOST_PIECES) {
-        let own = |(cell, of): (&Sums, &usize)| if *of == piece { *cell } else { Sums::default() };
-        let within: Vec<_> = cells.iter().zip(&piece_of).map(own).collect();
+        let held = |(cell, of): (&Sums, &usize)| if *of == piece { *cell } else { Sums::default() };
+        let within: Vec<_> = cells.iter().zip(&piece_of).map(held).collect();
         let floor = if pieces == 1 { f64::NEG_INFINITY } else { 1.0 };
         let Some(cut) = best(column, &within, floor) else { continue };
         for code in cut.runs.iter().flat_map(|run| run.0..run.1) {

@@ -4,13 +4,15 @@ mod boosting;
 mod condition;
 mod gaps;
 mod rules;
+mod sum;
 mod tree;
 
 use std::sync::Arc;
 
-pub use boosting::Fold;
+pub use boosting::{Boosted, Fold};
 pub use condition::Condition;
 pub use rules::{Margins, Pricing, Rule};
+pub use sum::TreeSum;
 
 use crate::Result;
 use crate::error::require;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::sum::{MASK_BYTES, TreeSum};
 use crate::memory::filled;
 use crate::{Control, Result};
 
@@ -15,6 +16,8 @@ const SHARED_WORK: usize = 100_000;
 /// A column in at most 256 bins, the last of them for missing values.
 pub(super) struct Coarse {
     pub bins: Vec<u8>,
+    /// The bin of each of the column's codes.
+    pub by_code: Vec<u8>,
     /// Its place in a table of all columns' bins.
     pub cells: Range<usize>,
     pub ordered: bool,
@@ -63,6 +66,27 @@ pub(super) struct Tree {
 }
 
 impl Tree {
+    pub fn add_to(&self, sum: &mut TreeSum) {
+        let root = sum.children.len();
+        sum.roots.push(root as u32);
+        for node in &self.nodes {
+            let mut mask = [0; MASK_BYTES];
+            let (child, column, value) = match node {
+                Node::Value(value) => (0, 0, *value),
+                Node::Split(split, child) => {
+                    for (bin, &first) in split.first.iter().enumerate() {
+                        mask[bin / 8] |= u8::from(first) << (bin % 8);
+                    }
+                    (root + child, split.column, 0.0)
+                }
+            };
+            sum.children.push(child as u32);
+            sum.columns.push(column as u32);
+            sum.masks.extend(mask);
+            sum.values.push(value);
+        }
+    }
+
     pub fn at(&self, columns: &[Coarse], row: u32) -> f32 {
         let mut node = 0;
         loop {
@@ -88,7 +112,7 @@ pub(super) struct Grower<'a> {
 
 impl Grower<'_> {
     fn table(&self, rows: &[(u32, Slope)]) -> Result<Vec<Slope>> {
-        let mut table = filled([0.0; 2], self.columns.last().map_or(0, |own| own.cells.end))?;
+        let mut table = filled([0.0; 2], self.columns.last().map_or(0, |last| last.cells.end))?;
         let (mut rest, mut tasks) = (&mut table[..], Vec::new());
         for column in self.columns {
             tasks.extend(rest.split_off_mut(..column.cells.len()).map(|cells| (column, cells)));
@@ -128,7 +152,7 @@ impl Grower<'_> {
             }
             let levels = if column.ordered { 0 } else { order.len().saturating_sub(2) };
             let has_missing = column.ordered && cells[missing][1] > 1e-3;
-            let mut leading = (best.as_ref().map_or(0.0, |own| own.gain), None);
+            let mut leading = (best.as_ref().map_or(0.0, |split| split.gain), None);
             for with_missing in [false, true].into_iter().take(1 + usize::from(has_missing)) {
                 let mut first = if with_missing { cells[missing] } else { [0.0; 2] };
                 for (taken, &bin) in order.iter().enumerate() {
@@ -172,16 +196,17 @@ impl Grower<'_> {
         let (mut tree, mut spare) = (Tree { nodes: vec![Node::Value(0.0)], gain: 0.0 }, Vec::new());
         while leaves.len() < self.most_leaves {
             self.control.check()?;
-            let gain = |place: &usize| leaves[*place].split.as_ref().map_or(0.0, |own| own.gain);
+            let gain =
+                |place: &usize| leaves[*place].split.as_ref().map_or(0.0, |split| split.gain);
             let best = (0..leaves.len()).max_by(|a, b| gain(a).total_cmp(&gain(b))).unwrap_or(0);
             let Some(split) = leaves[best].split.take() else { break };
             let Leaf { node, rows: held, mut table, .. } = leaves.swap_remove(best);
             let bins = &self.columns[split.column].bins;
-            let goes_first = |row: u32| split.first[usize::from(bins[row as usize])];
+            let goes_first = |row: (u32, Slope)| split.first[usize::from(bins[row.0 as usize])];
             let middle = held.start + partition(&mut rows[held.clone()], &mut spare, goes_first);
             let child = tree.nodes.len();
             let mut children = [(child, held.start..middle), (child + 1, middle..held.end)];
-            children.sort_by_key(|own| own.1.len());
+            children.sort_by_key(|(_, rows)| rows.len());
             let [small, large] = children;
             let counted = self.table(&rows[small.1.clone()])?;
             table.iter_mut().zip(&counted).for_each(|(all, part)| *all = minus(*all, *part));
@@ -201,15 +226,15 @@ impl Grower<'_> {
 }
 
 /// Keeps the order within each part, and returns the length of the first.
-fn partition(
-    rows: &mut [(u32, Slope)],
-    spare: &mut Vec<(u32, Slope)>,
-    goes_first: impl Fn(u32) -> bool,
+pub(super) fn partition<Row: Copy + Default>(
+    rows: &mut [Row],
+    spare: &mut Vec<Row>,
+    goes_first: impl Fn(Row) -> bool,
 ) -> usize {
-    spare.resize(spare.len().max(rows.len()), (0, [0.0; 2]));
+    spare.resize(spare.len().max(rows.len()), Row::default());
     let (mut first, mut second) = (0, 0);
     for place in 0..rows.len() {
-        let (row, goes) = (rows[place], goes_first(rows[place].0));
+        let (row, goes) = (rows[place], goes_first(rows[place]));
         (rows[first], spare[second]) = (row, row);
         first += usize::from(goes);
         second += usize::from(!goes);

@@ -8,7 +8,8 @@ use super::run::Run;
 use crate::explain::{self, Condition, Pricing};
 use crate::memory::collected;
 
-type Floats<'py> = Bound<'py, PyArray1<f64>>;
+type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+type Floats<'py> = Vector<'py, f64>;
 type Runs = Vec<(usize, usize)>;
 
 #[derive(FromPyObject)]
@@ -46,11 +47,36 @@ struct Fold<'py> {
     start: Slice<'py, f32>,
 }
 
+#[derive(FromPyObject)]
+struct StoredTrees<'py> {
+    roots: Slice<'py, u32>,
+    children: Slice<'py, u32>,
+    columns: Slice<'py, u32>,
+    masks: Slice<'py, u8>,
+    values: Slice<'py, f32>,
+}
+
+#[derive(IntoPyObject)]
+struct GrownTrees<'py> {
+    roots: Vector<'py, u32>,
+    children: Vector<'py, u32>,
+    columns: Vector<'py, u32>,
+    masks: Vector<'py, u8>,
+    values: Vector<'py, f32>,
+}
+
+#[derive(IntoPyObject)]
+struct Boosted<'py> {
+    bins: Vec<Vector<'py, u8>>,
+    trees: Vec<GrownTrees<'py>>,
+    scores: Vec<Vector<'py, f32>>,
+}
+
 /// Runs of codes by column, in the order of the conditions.
 type Conditions = Vec<(usize, Runs)>;
 
 fn plain(conditions: Vec<Condition>) -> Conditions {
-    conditions.into_iter().map(|own| (own.column, own.runs)).collect()
+    conditions.into_iter().map(|condition| (condition.column, condition.runs)).collect()
 }
 
 #[derive(IntoPyObject)]
@@ -63,7 +89,7 @@ struct Rule {
 
 impl From<explain::Rule> for Rule {
     fn from(rule: explain::Rule) -> Self {
-        let (value, price) = (rule.value(), rule.conditions.iter().map(|own| own.price).sum());
+        let (value, price) = (rule.value(), rule.conditions.iter().map(|part| part.price).sum());
         Self { conditions: plain(rule.conditions), gain: rule.gain, price, value }
     }
 }
@@ -147,7 +173,7 @@ impl Cases {
         weights: Slice<'_, f64>,
         counts: Slice<'_, f64>,
         run: Run,
-    ) -> PyResult<Vec<Bound<'py, PyArray1<f32>>>> {
+    ) -> PyResult<Boosted<'py>> {
         let folds = folds.iter().map(|fold| explain::Fold {
             learn: &fold.learn,
             check: &fold.check,
@@ -155,9 +181,40 @@ impl Cases {
             start: &fold.start,
         });
         let (folds, second, weights, counts) = (folds.collect(), &*second, &*weights, &*counts);
-        let scores =
+        let boosted =
             run.work(py, |control| self.0.boost(folds, second, weights, counts, control))?;
-        Ok(scores.into_iter().map(|own| own.into_pyarray(py)).collect())
+        let (trees, scores): (Vec<_>, Vec<_>) = boosted.folds.into_iter().unzip();
+        let arrays = |sum: explain::TreeSum| GrownTrees {
+            roots: sum.roots.into_pyarray(py),
+            children: sum.children.into_pyarray(py),
+            columns: sum.columns.into_pyarray(py),
+            masks: sum.masks.into_pyarray(py),
+            values: sum.values.into_pyarray(py),
+        };
+        Ok(Boosted {
+            bins: boosted.bins.into_iter().map(|bins| bins.into_pyarray(py)).collect(),
+            trees: trees.into_iter().map(arrays).collect(),
+            scores: scores.into_iter().map(|odds| odds.into_pyarray(py)).collect(),
+        })
+    }
+
+    #[staticmethod]
+    fn sum_trees<'py>(
+        py: Python<'py>,
+        trees: StoredTrees<'_>,
+        bins: Vec<Slice<'_, u8>>,
+        rows: usize,
+        run: Run,
+    ) -> PyResult<Vector<'py, f32>> {
+        let sum = explain::TreeSum {
+            roots: trees.roots.to_vec(),
+            children: trees.children.to_vec(),
+            columns: trees.columns.to_vec(),
+            masks: trees.masks.to_vec(),
+            values: trees.values.to_vec(),
+        };
+        let bins: Vec<&[u8]> = bins.iter().map(|column| &**column).collect();
+        Ok(run.work(py, |control| sum.at(&bins, rows, control))?.into_pyarray(py))
     }
 
     fn column_gaps(

@@ -3,6 +3,7 @@
 import itertools
 import os
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from .._design.study import Study
 from .._evidence.verdict import Verdict
 from .._explain.answers import ColumnSummary, Explanation, Size, Sizes
 from .._explain.by_column import balance, column_pvalues, column_sizes, column_table, separators
+from .._explain.examples import typical_positions, with_example_rows
 from .._explain.findings import explain
+from .._explain.scores import Scorer
 from .._explain.size import size_notes, sizes_of
+from .._input.samples import Samples
 from .._lazy import lazy
 from .._report.comparison import report
 from .._show.html import comparison_html
@@ -25,7 +29,7 @@ from .._show.text import comparison_text
 from .._show.words import novelty_texts, title_text
 from .._store.records import record, save
 from .._store.writing import write_whole
-from .._types import Name
+from .._types import Floats, Name
 from .distances import Distances, Metric
 from .findings import Finding, Findings
 from .posterior import Posterior
@@ -137,8 +141,22 @@ class Comparison:
 
     def findings(self) -> Findings:
         """The distinct ways in which the samples differ, strongest first, if `differs`."""
-        cast = self._cast
-        return Findings((Finding(own, cast) for own in self._explanation.findings), cast.samples)
+        cast, typical = self._cast, partial(typical_positions, self.posterior._study)
+        found = self._explanation.findings
+        return Findings((Finding(one, cast, partial(typical, one)) for one in found), cast.samples)
+
+    def scores(self, sample: Any = None) -> Floats:
+        """For each row of the input, the log odds that it is of `sample`, by default the second.
+
+        They are against the other samples pooled, with both sides counting alike, and come from a
+        model that saw neither the row nor its subject. Rows are in the one table's order, or sample
+        after sample, and one that was left out scores NaN. See docs/rows.md.
+        """
+        return self._scorer.of_input(self._scorer.sample_index(sample))
+
+    def score(self, rows: Any, sample: Any = None) -> Floats:
+        """As `scores`, for new rows. They need the compared columns, and any covariates."""
+        return self._scorer.of_new(rows, self._scorer.sample_index(sample))
 
     def by_column(self) -> ColumnTable:
         """Each column by itself: its size, its adjusted p-value, and each sample's plain facts."""
@@ -202,6 +220,15 @@ class Comparison:
         return sizes_of(
             self.posterior._study.held, self._explanation, self.pvalue <= 0.05, self.level
         )
+
+    @lazy
+    def _scorer(self) -> Scorer:
+        return Scorer(self.posterior._study, self._explanation, self._sizes.model)
+
+    def _keep_examples(self, samples: Samples, most: int) -> None:
+        if most and self._verdict.explains:
+            study, found = self.posterior._study, self._explanation
+            self.posterior._explanation = with_example_rows(study, found, samples, most)
 
     @lazy
     def _by_column(self) -> tuple[ColumnSummary, ...]:

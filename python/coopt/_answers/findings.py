@@ -1,21 +1,25 @@
 """The distinct ways in which samples differ."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+from .._checks import whole_number
 from .._explain.answers import FindingSummary, Kind
+from .._input.positions import unknown_order
+from .._lazy import lazy
+from .._show.examples import example_data
 from .._show.findings import apart, sentence
 from .._show.frames import data_frame
 from .._show.json import finding_data
 from .._show.markup import element, numbered
 from .._show.summary import Cast
 from .._store.records import record
-from .._types import Name
+from .._types import Array, Name
 from .listed import Listed
 from .regions import Region
 
 
-@record("finding", "_summary", "_cast", pickled="alone")
+@record("finding", "_summary", "_cast", "_typical", pickled="alone")
 class Finding:
     """One way in which the samples differ, beyond what the other findings explain.
 
@@ -35,10 +39,19 @@ class Finding:
         With ``subject=``: by subject and sample, the share of its rows in the region. For a shift
         that is the share above the pooled median of the first column, and for a spread the share
         outside its quartiles.
+    example_rows : list
+        With ``example_rows=``: for each of its first examples, a dict of its ``row``, ``sample``
+        and ``values``.
     """
 
-    def __init__(self, summary: FindingSummary, cast: Cast) -> None:
-        self._summary, self._cast = summary, cast
+    def __init__(
+        self,
+        summary: FindingSummary,
+        cast: Cast,
+        typical: Callable[[], Array | None] | Array | None = None,
+    ) -> None:
+        self._summary, self._cast, self._find_typical = summary, cast, typical
+        self.example_rows: list[dict[str, Any]] = example_data(summary, cast)
         self.text: str = sentence(summary, cast)
         self.kind: Kind = summary.kind
         self.columns: tuple[Name, ...] = tuple(cast.layout.axes[n].name for n in summary.places)
@@ -52,6 +65,21 @@ class Finding:
             for sample, share in zip(cast.samples, row, strict=True)
             if share >= 0
         }
+
+    @lazy
+    def _typical(self) -> Array | None:
+        """A pickle holds these positions, and not the rows that they were found in."""
+        return self._find_typical() if callable(self._find_typical) else self._find_typical
+
+    def examples(self, n: int = 5) -> Array:
+        """The positions of up to `n` rows that show it, the most typical first.
+
+        They count as `Comparison.scores` does, and are of the samples that have more of it.
+        """
+        n = whole_number("n", n, 0)
+        if self._typical is None:
+            raise unknown_order("examples()", "Select rows with the finding's region.contains.")
+        return self._typical[:n].copy()
 
     def to_dict(self) -> dict[str, Any]:
         """As plain data; see docs/command.md."""

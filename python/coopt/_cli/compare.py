@@ -30,6 +30,7 @@ def _compare(arguments: argparse.Namespace, executor: Any) -> Comparison:
             level=arguments.level,
             tolerance=arguments.tolerance,
             alarm_on_new=arguments.alarm_on_new,
+            example_rows=arguments.example_rows,
             design=arguments.design,
             subject=arguments.subject,
             within=arguments.within,

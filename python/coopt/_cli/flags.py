@@ -159,6 +159,16 @@ def add_pvalue(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_examples(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument_group("examples").add_argument(
+        "--example-rows",
+        metavar="N",
+        type=_whole(0, 100),
+        default=0,
+        help="show and store so many typical rows of each finding, with their values",
+    )
+
+
 def add_running(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--seed", metavar="N", type=_whole(0), default=0, help="the random seed (default: 0)")

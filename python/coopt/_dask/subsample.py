@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.column import Column, pool, sorted_levels
+from .._input.positions import end_to_end
 from .._input.samples import Samples, check_number, question_weights, settle
 from .._text import column_label
 from .._types import Array, Floats, Mask, Name
@@ -75,8 +76,10 @@ def glimpse(samples: Samples, share: Floats | float, seed: list[int], witnessed:
         what: {name: [own.take(chosen)] for name, own in samples.design_columns(what).items()}
         for what in samples.design
     }
+    inputs = samples.kept_inputs()
     subsample = replace(
         samples,
+        inputs=inputs and inputs.take(chosen),
         parts=parts,
         labels=samples.labels[chosen],
         weights=weights,
@@ -122,6 +125,7 @@ def gathered(tables: list[list[Glimpse]], names: tuple[Name, ...]) -> Samples:
             for name in first.parts
         },
         names=names,
+        inputs=end_to_end([piece.inputs for piece in pieces if piece.inputs]),
         labels=np.concatenate([relabelled(piece, names) for piece in pieces]),
         weights=np.concatenate(weights) if weights else None,
         notes=list(dict.fromkeys(note for piece in pieces for note in piece.notes)),

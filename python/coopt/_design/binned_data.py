@@ -1,11 +1,12 @@
 """The compared columns in bins, which memory and Dask both make."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from .._binning.layout import Binned, Box, Layout
+from .._input.positions import InputPositions
 from .._reference.novelty import Novelty
 from .._store.records import record
 from .._trees.model import Fitted
@@ -46,6 +47,8 @@ class BinnedData:
     novel: dict[Name, Novelty] = field(default_factory=dict)
     # Columns that were lost, added or retyped, in words.
     changes: tuple[str, ...] = ()
+    # Where `rows` stood in the input, if that is known.
+    inputs: InputPositions | None = None
     source: Source | None = field(default=None, compare=False)
 
     @classmethod
@@ -56,7 +59,8 @@ class BinnedData:
     def of_rows(self, rows: Binned) -> "BinnedData":
         """As if these were all that there is."""
         sizes = tuple(map(int, np.bincount(rows.labels, rows.weights, len(self.sizes))))
-        return replace(self, rows=rows, sizes=sizes, margins=(), pvalues=None, source=None)
+        unknown: dict[str, Any] = dict.fromkeys(("pvalues", "inputs", "source"))
+        return replace(self, rows=rows, sizes=sizes, margins=(), **unknown)
 
     @property
     def is_whole(self) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from .._binning.layout import Box
 from .._store.records import record
 from .._types import Array, Floats, Name
+from .odds_model import OddsModel
 
 Kind = Literal["region", "shift", "spread", "dependence"]
 
@@ -27,6 +28,16 @@ class RegionSummary:
     probability: float
     # How the shares were weighted, in words, if they are not the counts over the samples' sizes.
     weighting: str = ""
+
+
+@record("example row")
+@dataclass(frozen=True)
+class ExampleRow:
+    # In the input, if that is known.
+    position: int | None
+    sample: int
+    # By column. A missing value is None.
+    values: dict[Name, Any]
 
 
 @record("finding summary")
@@ -52,6 +63,8 @@ class FindingSummary:
     by_subject: Floats | None = None
     # With ``along=``: "trend", "hump" or "step", if this finding has that shape.
     course: str = ""
+    # Only if they were asked for, since they are raw rows.
+    examples: tuple[ExampleRow, ...] = ()
 
 
 @record("explanation")
@@ -96,6 +109,8 @@ class Sizes:
     at_level: float
     # The samples that have no size against any other.
     unbalanced: tuple[int, ...] = ()
+    # What they were measured with, which also gives the scores.
+    model: OddsModel | None = None
 
 
 @record("column summary")

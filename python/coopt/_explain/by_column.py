@@ -78,7 +78,7 @@ def balance(study: Study) -> tuple[tuple[str, float, float], ...]:
     """For each covariate, the largest gap in shares of a level or below a cut, before and after."""
 
     def gap(place: int, table: Floats) -> float:
-        shares = (own := table[study.columns.span(place)]) / own.sum(axis=0)
+        shares = (counts := table[study.columns.span(place)]) / counts.sum(axis=0)
         return round(
             float(
                 np.ptp(shares if _has_levels(study, place) else shares.cumsum(axis=0), axis=1).max()
@@ -96,7 +96,7 @@ def balance(study: Study) -> tuple[tuple[str, float, float], ...]:
 def column_sizes(study: Study, weighted: bool) -> list[float]:
     folds = held_out_folds(study)
     cases = folds.cases
-    coded = [own._replace(codes=own.codes[cases.rows]) for own in study.columns.coded]
+    coded = [column._replace(codes=column.codes[cases.rows]) for column in study.columns.coded]
     labels = cases.sample_rank[cases.labels].astype(np.uint16)
     weights = cases.counts
     if weighted:
@@ -131,7 +131,9 @@ def _facts(study: Study, column: int) -> dict[str, Any]:
         "measure": "commonest" if _has_levels(study, column) else "median",
         "typical": tuple(typical),
         "outside": tuple((outside_first(study, column) / rows).tolist()),
-        "new_levels": new if novel is None else tuple(own for own in new if own in novel.levels),
+        "new_levels": new
+        if novel is None
+        else tuple(level for level in new if level in novel.levels),
         "lost_levels": tuple(levels[n] for n in np.flatnonzero(first & ~others)) if levels else (),
     }
 
@@ -170,5 +172,5 @@ def column_table(study: Study, verdict: Verdict) -> tuple[ColumnSummary, ...]:
         for column, size in enumerate(sizes)
     ]
     return tuple(
-        sorted(table, key=lambda own: (own.covariate, own.pvalue or 0, -round(own.size, 9)))
+        sorted(table, key=lambda line: (line.covariate, line.pvalue or 0, -round(line.size, 9)))
     )

@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._design.cases import Cases
+from .._design.study import Study
 from .._types import Array
 
+# Both three and four folds can be made of these, and one slot is enough to stop the trees by.
 SLOTS = 12
 # With more cases than this, a third of them is held out at a time, and not a quarter.
 MANY_CASES = 10_000
@@ -54,3 +57,43 @@ def folds_of(cases: Cases, random: np.random.Generator) -> Folds:
     counts = np.concatenate([np.ones(len(single)), parts[rows, slot]], dtype=np.float64)
     slot = np.concatenate([_in_turn(ranks[single].astype(np.uint16), SLOTS), slot])
     return Folds(cases.take(chosen, counts), slot, SLOTS, count)
+
+
+def _row_keys(study: Study) -> Array:
+    """(rows,): equal for rows that are repeats of one case."""
+    design, columns = study.design, [column.codes for column in study.columns.coded]
+    orderings = [ordering.bins for ordering in (design.along, design.visits) if ordering]
+    columns += [study.rows.labels, *orderings]
+    for values in design.strata, design.base_weights:
+        if values is not None:
+            columns.append(np.unique(values, return_inverse=True)[1].astype(np.uint32))
+    return _core.hashes(columns, rows=len(study.rows), seed=study.seed, run=study.run())
+
+
+def fold_of_rows(study: Study, folds: Folds) -> Array:
+    """(rows,): a fold whose model has seen neither the row nor its cluster.
+
+    Equal rows share out the folds of their case's repeats. Any fold will do for a row that no model
+    saw, and it gets one at random, so that all rows are scored alike.
+    """
+    cases, cluster, random = folds.cases, study.design.cluster, study.random("scores")
+    if cluster is not None:
+        by_cluster = random.integers(folds.parts, size=cluster.max() + 1, dtype=np.uint8)
+        by_cluster[cases.cluster] = folds.fold
+        return np.asarray(by_cluster[cluster])
+    fold = random.integers(folds.parts, size=len(study.rows), dtype=np.uint8)
+    keys = _row_keys(study)
+    # Each key's repeats lie end to end, once by row and once by case, and are matched by place.
+    by_case = np.argsort(keys[cases.rows], kind="stable")
+    case_keys, case_ends = keys[cases.rows][by_case], np.cumsum(cases.counts[by_case])
+    rows = random.permutation(np.flatnonzero(np.isin(keys, case_keys)))
+    rows = rows[np.argsort(keys[rows], kind="stable")]
+    counts = study.counts[rows]
+    before = np.cumsum(counts) - counts
+    repeat = before - before[np.searchsorted(keys[rows], keys[rows])]
+    repeat += np.floor(random.random(len(rows)) * counts)
+    repeat += (case_ends - cases.counts[by_case])[np.searchsorted(case_keys, keys[rows])]
+    case = np.searchsorted(case_ends, repeat, "right").clip(max=len(cases) - 1)
+    seen = case_keys[case] == keys[rows]
+    fold[rows[seen]] = folds.fold[by_case[case[seen]]]
+    return fold

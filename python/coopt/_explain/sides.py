@@ -7,6 +7,7 @@ import numpy as np
 
 from .._design.cases import Cases
 from .._types import Array, Floats, Mask
+from .logistic import fit_logistic
 
 # A term's logistic model is fitted on this many ranges of its values.
 TERM_CELLS = 64
@@ -117,20 +118,6 @@ def slope_gain(values: Floats, table: Floats) -> float:
     if totals.min() <= 0:
         return 0.0
     terms = np.array([np.ones(len(values)), values - both @ values / both.sum()])
-
-    def likelihood(slopes: Floats) -> float:
-        odds = slopes @ terms
-        return float(table[:, 1] @ odds - both @ np.logaddexp(0, odds))
-
-    slopes = np.array([math.log(totals[1] / totals[0]), 0.0])
-    start = best = likelihood(slopes)
-    for _ in range(12):
-        chance = 0.5 + 0.5 * np.tanh(slopes @ terms / 2)
-        curvature = terms * (both * chance * (1 - chance)) @ terms.T + 1e-9 * np.eye(2)
-        step = np.linalg.solve(curvature, terms @ (table[:, 1] - both * chance))
-        tried = ((own, likelihood(own)) for own in (slopes + step / 2**n for n in range(4)))
-        slopes, now = next((own for own in tried if own[1] > best), (slopes, best))
-        if now - best < 0.01:
-            return now - start
-        best = now
-    return best - start
+    start = np.array([math.log(totals[1] / totals[0]), 0.0])
+    # The ridge only keeps the curvature invertible.
+    return fit_logistic(terms, table[:, 1], both, 1e-9, start).gain

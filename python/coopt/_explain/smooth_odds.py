@@ -13,15 +13,21 @@ import numpy as np
 from .._design.columns import Columns
 from .._evidence.whitening import whitening
 from .._types import Array, Floats, Mask
+from .logistic import fit_logistic
+from .odds_model import SmoothFit
 
+# Features that are whitened together, and columns whose products are fitted. The work grows with
+# the square of each.
 MOST_WHITENED = 1000
 MOST_QUADRATIC = 64
 # In nats, for each fit that joins the combination.
 FIT_PRICE = 2.0
+# Keeps the combination's slopes finite where a fit parts the sides entirely.
+RIDGE = 0.05
 
 
 class Moments(NamedTuple):
-    """Sums by side."""
+    """Sums by side: (2,), (2,), (2, features), (2, ordered) and (2, paired, paired)."""
 
     weight: Floats
     squared_weight: Floats
@@ -31,10 +37,22 @@ class Moments(NamedTuple):
 
 
 class Fits(NamedTuple):
+    """(fits, features), (fits, ordered), (fits, paired, paired), and a centre for each of all."""
+
     linear: Array
     squares: Array
     products: Array
     centres: Floats
+
+
+class Start(NamedTuple):
+    """What one fold's trees start from."""
+
+    # (cases,): log odds from fits that saw neither the case nor the fold.
+    odds: Array
+    # At the fold's own cases, in case nothing else is found.
+    guess: Floats
+    fit: SmoothFit
 
 
 def _shrunk(estimates: Floats, noise: Floats, centre: Floats | float = 0.0) -> Floats:
@@ -83,7 +101,8 @@ class SmoothOdds:
         paired = self.linear[
             :, : ordered if ordered <= min(MOST_QUADRATIC, len(counts) / 10) else 0
         ]
-        self.paired = paired @ whitening(paired, shares).astype(np.float32)
+        self.paired_white = whitening(paired, shares).astype(np.float32)
+        self.paired = paired @ self.paired_white
 
     def _moments(self, rows: Array, second: Mask, weights: Floats, squares: Floats) -> Moments:
         sides = np.array([~second[rows], second[rows]])
@@ -94,44 +113,54 @@ class SmoothOdds:
             sides @ squares[rows],
             by_side @ self.linear[rows],
             by_side @ self.squares[rows],
-            np.array([paired.T * own @ paired for own in by_side]),
+            np.array([paired.T * side @ paired for side in by_side]),
         )
 
     def _fits(self, parts: list[Moments], taken: Mask, second_share: float) -> list[Fits | None]:
         """For each line of `taken`, from the parts that it marks. None if a side has no rows."""
         weight, squared, *sums = (
-            np.tensordot(taken, np.array(own, np.float64), 1) for own in zip(*parts, strict=True)
+            np.tensordot(taken, np.array(sums, np.float64), 1) for sums in zip(*parts, strict=True)
         )
         usable = weight.min(axis=1) > 0
         weight[~usable] = squared[~usable] = 1.0
         noise = (squared / weight**2).sum(axis=1, keepdims=True)
-        means = [(own.T / weight.T).T for own in sums]
-        shift, wider, tighter = (own[:, 1] - own[:, 0] for own in means)
+        means = [(total.T / weight.T).T for total in sums]
+        shift, wider, tighter = (mean[:, 1] - mean[:, 0] for mean in means)
         slopes = [_to_mean(shift, noise), _sparse(shift, noise)]
         if self.white is not None:
             slopes.append(_shrunk(shift @ self.white.T, noise) @ self.white.T)
         curves = np.zeros((len(taken), 0, 0))
         if wider.size:
-            own_noise = noise * self.square_variance
-            curves = np.stack([_to_mean(wider, own_noise), _sparse(wider, own_noise)], axis=1)
+            square_noise = noise * self.square_variance
+            curves = np.stack([_to_mean(wider, square_noise), _sparse(wider, square_noise)], axis=1)
         terms = np.stack(slopes, axis=1), curves, _forms(tighter, noise, second_share)
         centres = np.hstack(
             [
-                (own * mean.mean(axis=1, keepdims=True)).sum(axis=tuple(range(2, own.ndim)))
-                for own, mean in zip(terms, means, strict=True)
+                (term * mean.mean(axis=1, keepdims=True)).sum(axis=tuple(range(2, term.ndim)))
+                for term, mean in zip(terms, means, strict=True)
             ]
         )
-        fits = zip(*(own.astype(np.float32) for own in terms), centres, strict=True)
+        fits = zip(*(term.astype(np.float32) for term in terms), centres, strict=True)
         return [
-            Fits(*own) if is_usable else None for own, is_usable in zip(fits, usable, strict=True)
+            Fits(*fit) if is_usable else None for fit, is_usable in zip(fits, usable, strict=True)
         ]
 
     def _scores(self, fits: Fits, rows: Array) -> Floats:
         """By fit and row."""
         paired = self.paired[rows]
-        forms = [np.einsum("ij,ij->i", paired @ own, paired)[None] for own in fits.products]
+        forms = [np.einsum("ij,ij->i", paired @ form, paired)[None] for form in fits.products]
         parts = fits.linear @ self.linear[rows].T, fits.squares @ self.squares[rows].T, *forms
         return np.asarray(np.concatenate(parts) - fits.centres[:, None])
+
+    def _as_one(self, fits: Fits, slopes: Floats, level: float) -> SmoothFit:
+        """The sum of the fits, each times its slope."""
+        kinds = fits.linear, fits.squares, fits.products
+        parts = np.split(slopes, np.cumsum([len(kind) for kind in kinds[:-1]]))
+        sums = (np.tensordot(part, kind, 1) for part, kind in zip(parts, kinds, strict=True))
+        linear, curves, form = sums
+        terms = linear, curves, self.paired_white @ form @ self.paired_white.T
+        kept = (t.astype(np.float32) if t.any() else np.zeros([0] * t.ndim, "f4") for t in terms)
+        return SmoothFit(level - float(slopes @ fits.centres), *kept)
 
     def starts(
         self,
@@ -141,31 +170,32 @@ class SmoothOdds:
         weights: Floats,
         squares: Floats,
         second_share: float,
-    ) -> list[tuple[Array, Floats]]:
-        """For each fold, the log odds of the other folds' rows to learn from and of its own to
-        score; and a guess for the latter, in case nothing else is found."""
-        folds, rows = range(len(learnt)), len(second)
-        starts = [(np.zeros(rows, np.float32), np.zeros(len(own))) for own in scored]
+    ) -> list[Start]:
+        """By fold. `learnt` and `scored` have each fold's rows to learn from, and all of them."""
+        folds = range(len(learnt))
+        starts = [
+            Start(np.zeros(len(second), np.float32), np.zeros(len(rows)), SmoothFit.flat())
+            for rows in scored
+        ]
         if not self.linear.shape[1]:
             return starts
-        moments = [self._moments(own, second, weights, squares) for own in learnt]
+        moments = [self._moments(rows, second, weights, squares) for rows in learnt]
         left_out = list(itertools.combinations_with_replacement(folds, 2))
         taken = np.array([[fold not in pair for fold in folds] for pair in left_out])
         without = dict(zip(left_out, self._fits(moments, taken, second_share), strict=True))
-        for fold in folds:
+        for fold, start in enumerate(starts):
             if (fits := without[fold, fold]) is None:
                 continue
-            own = self._scores(fits, scored[fold])
-            starts[fold][1][:] = own[0]
+            held_out = self._scores(fits, scored[fold])
+            start.guess[:] = held_out[0]
             others = [(learnt[n], without[min(n, fold), max(n, fold)]) for n in folds if n != fold]
-            unseen = [(rows_, self._scores(fit, rows_)) for rows_, fit in others if fit is not None]
+            unseen = [(rows, self._scores(fit, rows)) for rows, fit in others if fit is not None]
             if unseen:
-                seen_rows, scores = (
-                    np.concatenate(part, axis=-1) for part in zip(*unseen, strict=True)
-                )
-                slopes, level = _combined(scores, second[seen_rows], weights[seen_rows])
-                starts[fold][0][seen_rows] = slopes @ scores + level
-                starts[fold][0][scored[fold]] = slopes @ own + level
+                rows, scores = (np.concatenate(part, axis=-1) for part in zip(*unseen, strict=True))
+                slopes, level = _combined(scores, second[rows], weights[rows])
+                start.odds[rows] = slopes @ scores + level
+                start.odds[scored[fold]] = slopes @ held_out + level
+                starts[fold] = start._replace(fit=self._as_one(fits, slopes, level))
         return starts
 
 
@@ -191,13 +221,6 @@ def _combined(scores: Floats, second: Mask, weights: Floats) -> tuple[Floats, fl
         return slopes, 0.0
     scales = np.sqrt(np.square(scores[chosen]) @ weights / total)
     terms = np.vstack([scores[chosen] / scales[:, None], np.ones(len(second))])
-    fitted, ridge = np.zeros(len(terms)), 0.05 * np.eye(len(terms))
-    for _ in range(8):
-        chance = 0.5 + 0.5 * np.tanh(fitted @ terms / 2)
-        curvature = terms * (weights * chance * (1 - chance)) @ terms.T + ridge
-        step = np.linalg.solve(curvature, terms @ (weights * (second - chance)) - ridge @ fitted)
-        fitted += step.clip(-2, 2)
-        if np.abs(step).max() < 0.02:
-            break
+    fitted = fit_logistic(terms, weights * second, weights, RIDGE).slopes
     slopes[chosen] = fitted[:-1] / scales
     return slopes, float(fitted[-1])

@@ -16,6 +16,7 @@ from .column import Column, pool, sorted_levels
 from .gate.rows import Gate
 from .grouping import one_table, with_grouping
 from .matching import Match, with_named_aside
+from .positions import InputPositions
 from .roles import Roles
 from .survey import look_like_survey_weights
 from .tables import read_table
@@ -49,6 +50,8 @@ class Samples:
     unmatched: tuple[str, ...] = ()
     # How many rows at the end belong to no sample, and only show values that exist.
     made_up: int = 0
+    # Where the rows of `parts` stood in the input, if that is known.
+    inputs: InputPositions | None = None
 
     def _pooled(self, parts: list[Column], name: Name) -> Column:
         column = pool(parts, name)
@@ -68,6 +71,9 @@ class Samples:
             return parts
         masks = np.split(self.kept, np.cumsum([len(part) for part in parts])[:-1])
         return [part.take(mask) for part, mask in zip(parts, masks, strict=True)]
+
+    def kept_inputs(self) -> InputPositions | None:
+        return self.inputs and self.inputs.take(self.kept)
 
     def convert(self, name: Name, conversion: Conversion) -> None:
         self.parts[name] = [conversion(part) for part in self.parts[name]]
@@ -142,6 +148,7 @@ def read_rows(data: tuple[Any, ...], roles: Roles) -> Samples:
         given=tuple(match.given),
         design=design,
         markers=roles.markers,
+        inputs=InputPositions(len(labels)),
     )
     if roles.where is not None:
         gate = Gate(match.beside(whole), roles.markers)

@@ -11,6 +11,7 @@ from .._figures.findings import FINDING_SIZE, draw_finding
 from .._figures.importance import draw_importance, importance_size
 from .._figures.regions import draw_regions, regions_size
 from .._figures.tree import draw_tree, tree_size
+from .._show.examples import example_cells
 from .._show.findings import sentence_parts
 from .._show.html import region_cells
 from .._show.markup import Drawing, bullets, element
@@ -58,6 +59,8 @@ def _findings(summary: Summary, scene: Scene) -> Iterator[str]:
         if number <= MOST_PICTURES:
             draw = partial(draw_finding, scene, finding, number, "")
             yield f"<figure>{image(draw, FINDING_SIZE, claim)}</figure>"
+        if finding.examples:
+            yield fitting_table(*example_cells(finding, summary.cast, MOST_LINES))
 
 
 def _columns(summary: Summary, details: Details, scene: Scene) -> Iterator[str]:

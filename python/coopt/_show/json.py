@@ -7,6 +7,7 @@ import numpy as np
 from .._binning.layout import Layout
 from .._explain.answers import ColumnSummary, FindingSummary, RegionSummary, Size
 from .._text import plain
+from .examples import example_data
 from .findings import conditions, sentence
 from .summary import Cast, Details, Summary
 from .tables import pairs
@@ -32,6 +33,8 @@ def finding_data(finding: FindingSummary, cast: Cast) -> dict[str, Any]:
         "measure": finding.measure or None,
         "values": plain(finding.values),
     }
+    if finding.examples:
+        data["example_rows"] = example_data(finding, cast)
     if finding.by_subject is not None:
         data["subjects"] = [
             {

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 
 from .._explain.answers import RegionSummary
+from .examples import example_cells
 from .summary import Summary
 from .words import (
     MOST_FINDINGS,
@@ -18,6 +19,8 @@ from .words import (
 
 WIDTH = 96
 INDENT = 9
+# About as many as fit in that width.
+MOST_EXAMPLE_COLUMNS = 6
 
 
 def wrapped(title: str, text: str) -> list[str]:
@@ -51,6 +54,9 @@ def comparison_text(summary: Summary) -> str:
     for number, (claim, figures) in enumerate(finding_parts(summary)[:MOST_FINDINGS], 1):
         lines += wrapped(("Where" if number == 1 else "").ljust(6) + f"{number}.", claim)
         lines += wrapped("", figures)
+        if (finding := summary.findings[number - 1]).examples:
+            examples = table_text(*example_cells(finding, summary.cast, MOST_EXAMPLE_COLUMNS))
+            lines += textwrap.indent(examples, " " * INDENT).splitlines()
     lines += wrapped("", more_findings(summary))
     for number, note in enumerate(summary.notes):
         lines += wrapped("" if number else "Notes", note)
