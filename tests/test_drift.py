@@ -148,17 +148,8 @@ def test_rows_that_come_again_or_late_count_once_and_are_noted(rng):
     first = coopt.monitor(usual, stream[:300], **DAILY)
     again = first.add(stream)
     assert again.to_dict()["windows"] == coopt.monitor(usual, stream, **DAILY).to_dict()["windows"]
-    assert "Left out 200 rows" in " ".join(again.notes)
+    assert "Left out 300 rows" in " ".join(again.notes)
     assert first.add(stream[:0]).to_dict() == first.to_dict()
-
-
-def test_the_usual_change_is_learnt_from_a_dated_reference(rng):
-    usual = stream_of(rng, rng.normal(0, 0.4, 10), "2025-01-01", 400)
-    stream = stream_of(rng, [0.6, 3, 0], each=400)
-    dated = coopt.monitor(coopt.reference(usual, time="at"), stream, **DAILY)
-    assert dated.alarms == ("2025-03-04",)
-    assert "own windows" in dated.notes[0]
-    assert "2025-03-03" in coopt.monitor(usual.drop(columns="at"), stream, **DAILY).alarms
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,10 @@ import numpy as np
 from ._types import Seed
 
 
+class NothingToCompare(ValueError):
+    """The samples share no column that can be compared."""
+
+
 def whole_number(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")

@@ -78,11 +78,12 @@ def read_frame(files: Files, roles: Roles) -> Any:
     return frame
 
 
-def table_of(source: Any, notes: list[str]) -> Any:
-    """A table as it is, or what is at a path, or in one file with its reading options."""
+def table_of(source: Any, notes: list[str], clock: Name | None = None) -> Any:
+    """A table as it is, or what is at a path, or in one file with its reading options. A file's
+    column `clock` keeps the offsets of its times."""
     if is_path(source):
         with _in_python():
-            return table_of(Files([os.fsdecode(source)]), notes)
+            return table_of(Files([os.fsdecode(source)]), notes, clock)
     if not isinstance(source, Files):
         return source
     if is_archive(source.paths[0]):
@@ -91,6 +92,8 @@ def table_of(source: Any, notes: list[str]) -> Any:
         if source.reading != Reading():
             notes.append("Options for reading do not apply to a folder or pattern of files.")
         return open_dataset(source.paths[0], notes)
+    if isinstance(clock, str):
+        source = replace(source, reading=replace(source.reading, clock=clock))
     read = _from_files(source, Roles())
     notes += read.notes
     return next(iter(read.data[0].values()))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._checks import NothingToCompare
 from .._input.column import Column
 from .._input.literals import as_spelled
 from .._input.samples import Samples
@@ -79,7 +80,7 @@ def adaptive_binning(
                 bins.append(bin_inside(axis, column, run))
     axes = tuple(axis for axis, _, _ in used)
     if identifiers and not axes:
-        raise ValueError(
+        raise NothingToCompare(
             f"Nothing is left to compare, since the values of {listing(identifiers)} hardly ever "
             "repeat, like names of rows. Pass columns that measure something, or derive some from "
             "the text, such as its length."

@@ -12,7 +12,8 @@ from .errors import UserError
 
 
 def files_of(arguments: argparse.Namespace) -> Files:
-    reading = Reading(**{field.name: getattr(arguments, field.name) for field in fields(Reading)})
+    flags = {field.name for field in fields(Reading)} - {"clock"}
+    reading = Reading(**{flag: getattr(arguments, flag) for flag in flags})
     return Files(arguments.files, reading)
 
 

@@ -73,6 +73,8 @@ class Reading:
     compensate: bool | None = None
     # The path of a matrix to use in place of those that the files hold.
     spillover: str | None = None
+    # No option: a column of times that keeps its offsets, as text, since windows follow its clock.
+    clock: str | None = None
 
     def __post_init__(self) -> None:
         def checked(check: Callable[[Any], Any], value: Any) -> Any:

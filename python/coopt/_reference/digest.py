@@ -12,6 +12,7 @@ from .._input.table import Table, is_dask_frame
 from .._input.tables import read_table
 from .._store.records import record
 from .._types import Floats, Name
+from .clock import local_column
 
 MOST_ROWS = 100_000
 MOST_VALUES = 2_000_000
@@ -60,34 +61,38 @@ def _cut(digest: Digest, keys: Floats) -> tuple[Digest, Floats]:
     """The rows with the lowest keys stay, which is the same whenever the cut is made."""
     most = max(min(MOST_ROWS, MOST_VALUES // len(digest.columns)), 100)
     kept = np.sort(np.argpartition(keys, most)[:most]) if len(keys) > most else np.arange(len(keys))
-    columns = {name: own.take(kept).compact() for name, own in digest.columns.items()}
+    columns = {name: column.take(kept).compact() for name, column in digest.columns.items()}
     return replace(digest, columns=columns), keys[kept]
 
 
-def _of_part(part: Any, names: list[Name], seed: list[int]) -> tuple[Digest, Floats]:
+def _of_part(
+    part: Any, names: list[Name], time: Name | None, seed: list[int]
+) -> tuple[Digest, Floats]:
     table = read_table(part, "the table")
     columns = {name: table.known[name] for name in names}
-    known = {name: Known.of(own) for name, own in columns.items()}
+    if time is not None:
+        columns[time] = local_column(part, table, time)
+    known = {name: Known.of(column) for name, column in columns.items()}
     keys = np.random.default_rng(seed).random(len(table))
     return _cut(Digest(len(table), known, columns, table.named), keys)
 
 
 def joined(parts: list[Column], name: Name) -> Column:
     """End to end. Floats of 32 bits stay so, since ties with other samples depend on it."""
-    if parts[0].kind == "number" and len({(own.kind, own.values.dtype) for own in parts}) == 1:
-        return Column("number", np.concatenate([own.values for own in parts]))
+    if parts[0].kind == "number" and len({(part.kind, part.values.dtype) for part in parts}) == 1:
+        return Column("number", np.concatenate([part.values for part in parts]))
     return pool(parts, name)
 
 
 def _merged(parts: list[tuple[Digest, Floats]]) -> tuple[Digest, Floats]:
-    digests, known, columns = [own for own, _ in parts], {}, {}
+    digests, known, columns = [part for part, _ in parts], {}, {}
     for name in digests[0].columns:
-        columns[name] = joined([own.columns[name] for own in digests], name)
-        missing = sum(own.known[name].missing for own in digests)
-        bounds = [b for own in digests if (b := own.known[name].bounds) is not None]
+        columns[name] = joined([part.columns[name] for part in digests], name)
+        missing = sum(part.known[name].missing for part in digests)
+        bounds = [b for part in digests if (b := part.known[name].bounds) is not None]
         complete = len(bounds) == len(digests)
         known[name] = Known.of(joined(bounds, name), missing) if complete else Known(missing, None)
-    whole = Digest(sum(own.rows for own in digests), known, columns, digests[0].named)
+    whole = Digest(sum(part.rows for part in digests), known, columns, digests[0].named)
     return _cut(whole, np.concatenate([keys for _, keys in parts]))
 
 
@@ -96,12 +101,14 @@ def head_of(data: Any, what: str) -> Table:
     return read_table(data._meta if is_dask_frame(data) else data, what)
 
 
-def digest_of(data: Any, names: list[Name], seed: int) -> Digest:
-    """In one pass."""
+def digest_of(data: Any, names: list[Name], seed: int, time: Name | None = None) -> Digest:
+    """In one pass. The column `time` is kept too, by its own clock."""
     if not is_dask_frame(data):
-        return _of_part(data, names, [seed, 0])[0]
+        return _of_part(data, names, time, [seed, 0])[0]
     delayed = optional("dask", "dask").delayed
-    parts = [delayed(_of_part)(own, names, [seed, n]) for n, own in enumerate(data.to_delayed())]
+    parts = [
+        delayed(_of_part)(part, names, time, [seed, n]) for n, part in enumerate(data.to_delayed())
+    ]
     while len(parts) > 1:
         starts = range(0, len(parts), MERGED_AT_ONCE)
         parts = [delayed(_merged)(parts[at : at + MERGED_AT_ONCE]) for at in starts]

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._binning.axes import Axis, LevelAxis
+from .._input.agreement import agreement
 from .._input.column import Column, pool
 from .._input.samples import Samples
 from .._run import INLINE
 from .._store.records import record
-from .._types import Array, Name
-from .digest import Known
+from .._types import Array, Mask, Name
+from .digest import Digest, Known
 
 # Some values pass the first sample's range by chance. This many would do so at most this often.
 RANGE_CHANCE = 1e-5
@@ -31,6 +32,26 @@ class Novelty:
     notable: bool
 
 
+def _outside(bounds: Column, column: Column, name: Name) -> tuple[Column, Mask]:
+    """The column in a type that it shares with the bounds, and its rows that lie beyond them."""
+    both = pool([bounds, column], name)
+    seen, column = both.values[: len(bounds)], both.take(slice(len(bounds), None))
+    outside = ~column.missing()
+    if both.kind == "category":
+        return column, outside & ~np.isin(column.values, seen)
+    low, high, values = seen.min(), seen.max(), column.values[outside]
+    # The last bits of a float are no news.
+    slack = 1e-6 * max(abs(low), abs(high)) if both.values.dtype.kind == "f" else 0
+    slack = slack if math.isfinite(slack) else 0
+    outside[outside] = (values < low - slack) | (values > high + slack)
+    return column, outside
+
+
+def _levels_of(column: Column, rows: Mask) -> tuple[Any, ...]:
+    codes = np.unique(column.values[rows]) if column.kind == "category" else ()
+    return tuple(column.levels[code] for code in codes)
+
+
 def _novelty(samples: Samples, name: Name, known: Known | None, rows: int) -> Novelty:
     column, labels = samples.column(name), samples.labels
     weights = np.ones(len(labels)) if samples.weights is None else samples.weights
@@ -41,28 +62,33 @@ def _novelty(samples: Samples, name: Name, known: Known | None, rows: int) -> No
         bounds = known.bounds
     else:
         bounds = known.bounds and samples.converted(name, known.bounds)
-    nulls = int(weights[gaps].sum()) * (known.missing == 0)
+    nulls = int(weights[gaps].sum()) if known.missing == 0 else 0
     if not bounds:
         return Novelty((0,) * len(samples.names), (), nulls, False)
-    both = pool([bounds, column], name)
-    seen, values = both.values[: len(bounds)], both.values[len(bounds) :]
-    outside: Array = ~gaps & ~first
-    if both.kind == "category":
-        outside &= ~np.isin(values, seen)
-    else:
-        low, high, own = seen.min(), seen.max(), values[outside]
-        # The last bits of a float are no news.
-        slack = 1e-6 * max(abs(low), abs(high)) if both.values.dtype.kind == "f" else 0
-        slack = slack if math.isfinite(slack) else 0
-        outside[outside] = (own < low - slack) | (own > high + slack)
+    column, outside = _outside(bounds, column, name)
+    outside &= ~first
     counts = np.bincount(labels[outside], weights[outside], len(samples.names))
-    levels: tuple[Any, ...] = ()
     rare = None
-    if both.kind == "category":
-        levels = tuple(both.levels[code] for code in np.unique(values[outside]))
-        rare = np.bincount(values[first & ~gaps], weights[first & ~gaps])
+    if column.kind == "category":
+        rare = np.bincount(column.values[first & ~gaps], weights[first & ~gaps])
     notable = _is_notable(counts.sum(), rows, weights[~first].sum(), rare)
-    return Novelty(tuple(map(int, counts)), levels, nulls, notable)
+    return Novelty(tuple(map(int, counts)), _levels_of(column, outside), nulls, notable)
+
+
+def novelty_of(column: Column, name: Name, stored: Digest) -> Novelty:
+    """Of one later sample's column, whose type agrees with the stored one."""
+    known, kept = stored.known[name], stored.columns[name]
+    nulls = int(column.missing().sum()) if known.missing == 0 else 0
+    if not known.bounds:
+        return Novelty((0, 0), (), nulls, False)
+    found = agreement([known.bounds, column], name)
+    convert = (found and found.conversion) or (lambda part: part)
+    column, outside = _outside(convert(known.bounds), convert(column), name)
+    count, rare = int(outside.sum()), None
+    if column.kind == kept.kind == "category":
+        rare = np.bincount(kept.values[kept.values >= 0])
+    notable = _is_notable(count, stored.rows, len(column), rare)
+    return Novelty((0, count), _levels_of(column, outside), nulls, notable)
 
 
 def _is_notable(outside: float, rows: int, later: float, by_level: Array | None) -> bool:

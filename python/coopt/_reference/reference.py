@@ -1,9 +1,11 @@
 """A stored stand-in for a sample, and how other samples' columns are matched with its own."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from .._checks import NothingToCompare
 from .._input.agreement import agreement
 from .._input.column import Column, pool
 from .._input.roles import Roles, listed
@@ -12,7 +14,7 @@ from .._input.table import is_dask_frame
 from .._input.tables import read_table
 from .._store.records import record, save
 from .._text import column_label, counted, listing
-from .._types import Name
+from .._types import Array, Name
 from .digest import Digest
 
 # A Dask frame's types are judged on this many rows.
@@ -48,8 +50,21 @@ class Reference:
         )
 
 
-class NothingInCommon(ValueError):
-    """No column of the reference can be compared."""
+def without(reference: Reference, names: Collection[Name]) -> Reference:
+    """With these columns ignored."""
+    whole = reference._digest
+    kept = [name for name in whole.columns if name not in names or name == reference._time]
+    known, columns = {n: whole.known[n] for n in kept}, {n: whole.columns[n] for n in kept}
+    ignored = tuple(dict.fromkeys((*reference._ignored, *names)))
+    return Reference(Digest(whole.rows, known, columns, whole.named), reference._time, ignored)
+
+
+def holding(reference: Reference, rows: Array) -> Reference:
+    """With only these of its rows, and still the facts of all."""
+    columns = {n: column.take(rows).compact() for n, column in reference._digest.columns.items()}
+    return Reference(
+        replace(reference._digest, columns=columns), reference._time, reference._ignored
+    )
 
 
 @dataclass
@@ -63,7 +78,7 @@ class Matched:
 
 def first_reference(data: tuple[Any, ...], by: Any) -> Reference | None:
     tables = split_names(data, by)[1]
-    if any(isinstance(own, Reference) for own in tables[by is None :]):
+    if any(isinstance(table, Reference) for table in tables[by is None :]):
         raise TypeError("A reference stands for the first sample. Pass it first, and without by=.")
     return tables[0] if isinstance(tables[0], Reference) else None
 
@@ -82,6 +97,16 @@ def _comparable(parts: list[Column], name: Name) -> bool:
     return True
 
 
+def changes_text(kinds: dict[str, list[Name]]) -> tuple[str, ...]:
+    """`kinds` has the columns that are "lost", "added" and "of another type"."""
+    return tuple(
+        f"{listing(map(column_label, names))} {'is' if len(names) == 1 else 'are'} "
+        f"{kind}, and not compared"
+        for kind, names in kinds.items()
+        if names
+    )
+
+
 def matched(data: tuple[Any, ...], roles: Roles, reference: Reference) -> Matched:
     """`data` is from `with_its_rows`. A column that cannot be compared is a change, and no
     error."""
@@ -93,19 +118,21 @@ def matched(data: tuple[Any, ...], roles: Roles, reference: Reference) -> Matche
         )
     tables = [
         read_table(
-            own.partitions[0].compute()[:TYPED_ROWS] if is_dask_frame(own) else own,
+            sample.partitions[0].compute()[:TYPED_ROWS] if is_dask_frame(sample) else sample,
             f"sample {name!r}",
         )
-        for name, own in zip(names, given, strict=True)
+        for name, sample in zip(names, given, strict=True)
     ]
-    kept = (own if is_dask_frame(own) else table for own, table in zip(given, tables, strict=True))
+    kept = (
+        frame if is_dask_frame(frame) else table for frame, table in zip(given, tables, strict=True)
+    )
     data = (dict(zip(names, kept, strict=True)),)
     if not all(table.named for table in tables):
         return Matched(data, roles, notes)
     every = list(dict.fromkeys(name for table in tables for name in table.columns))
     aside = [name for name in (reference._time, *reference._ignored) if name in every]
     kinds: dict[str, list[Name]] = {"lost": [], "added": [], "of another type": []}
-    special = [own for own in roles.special.values() if isinstance(own, str)]
+    special = [name for name in roles.special.values() if isinstance(name, str)]
     wanted = [name for name in roles.chosen(every, ()) if name not in (*aside, *special)]
     for name in wanted:
         if name not in tables[0].columns:
@@ -114,14 +141,9 @@ def matched(data: tuple[Any, ...], roles: Roles, reference: Reference) -> Matche
             kinds["lost"].append(name)
         elif not _comparable([table.columns[name] for table in tables], name):
             kinds["of another type"].append(name)
-    changes = tuple(
-        f"{listing(map(column_label, own))} {'is' if len(own) == 1 else 'are'} "
-        f"{kind}, and not compared"
-        for kind, own in kinds.items()
-        if own
-    )
-    dropped = [name for own in kinds.values() for name in own]
+    changes = changes_text(kinds)
+    dropped = [name for changed in kinds.values() for name in changed]
     if len(dropped) == len(wanted):
-        raise NothingInCommon(f"No column of the reference can be compared: {'; '.join(changes)}.")
+        raise NothingToCompare(f"No column of the reference can be compared: {'; '.join(changes)}.")
     exclude = [*listed("exclude", roles.exclude), *aside, *dropped]
     return Matched(data, replace(roles, exclude=exclude), notes, changes)

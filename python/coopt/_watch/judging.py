@@ -1,26 +1,36 @@
-"""One window against the reference, at its part of the timeline's level."""
+"""`compare` on one window: a glance where nothing seems wrong, and else the whole test."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import priors
 from .._answers.comparison import Comparison
 from .._api import compare
 from .._checks import core_seed
-from .._reference.reference import NothingInCommon, Reference
-from .._show.timeline import Window
+from .._input.table import Table, is_dask_frame
+from .._reference.reference import Reference, holding
 from .._store.records import record
+from .._text import percent
 from .._types import Name
-from .windows import Cut
+from .tables import rows_of
 
-# Half of the level is spent on this many windows, and the rest on all that follow.
+# With no history, half of the level is spent on this many windows, and the rest on all that follow.
 HALF_LIFE = 100
 MOST_RESAMPLES = 50_000
-TINY_ROWS = 20
-# The usual change is learnt from this many of the reference's windows, at least and at most.
-FEWEST_USUAL, MOST_USUAL = 4, 12
+# A strict level takes thousands of resamples. A test goes on from each of these numbers only if
+# its p-value is among the HOPEFUL least, since else it could hardly come to meet the level.
+FIRST_RESAMPLES, HOPEFUL = (99, 799), 3
+# A glance takes so many random rows of each side, and trees of this depth.
+GLANCE_ROWS, GLANCE_DEPTH, GLANCE_RESAMPLES = 500, 2, 49
+# A glance with this p-value or less is followed by the whole test.
+SUSPICIOUS = 0.02
+# A glance would miss too much of what the test finds in a larger window.
+MOST_SCREENED = 4 * GLANCE_ROWS
+# More of the reference than so many times the window's rows adds little power, and much time.
+MOST_TIMES, AT_LEAST_ROWS = 10, 10_000
 
 
 @record("watch settings")
@@ -32,86 +42,115 @@ class Settings:
     tolerance: float
     alarm_on_new: bool
     seed: int
-    # How much the reference's own windows differ, if that was learnt.
-    usual: float = 0.0
-
-    @property
-    def allowed(self) -> float:
-        return max(self.tolerance, self.usual)
+    per: Name | None = None
 
     def changed_by(self, given: dict[str, Any]) -> str | None:
         """The first of these arguments of `monitor` that the timeline was not begun with."""
         given = given | ({"seed": core_seed(given["seed"])} if "seed" in given else {})
-        return next((name for name, own in given.items() if own != getattr(self, name)), None)
+        return next((name for name, value in given.items() if value != getattr(self, name)), None)
 
     def level_of(self, turn: int) -> float:
         """These sum to the level over turns from 0, so no alarm depends on later windows."""
         return self.level * HALF_LIFE / (turn + HALF_LIFE) / (turn + HALF_LIFE + 1)
 
 
-def compared(
-    reference: Reference, batch: Any, settings: Settings, turn: int, threads: int | None
-) -> Comparison:
-    level = settings.level_of(turn)
+class Test(NamedTuple):
+    reference: Reference
+    # A table, or a Dask frame.
+    rows: Any
+    level: float
+    tolerance: float
+    seed: tuple[int, ...]
+    threads: int | None
+
+
+@dataclass(frozen=True)
+class Measured:
+    size: float
+    at_least: float
+    pvalue: float
+    differs: bool
+    # Whether no rows could have passed the test.
+    inconclusive: bool
+    findings: tuple[str, ...]
+    columns: dict[str, float] = field(default_factory=dict)
+    new: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    # Whether it is of some of the rows.
+    is_glance: bool = False
+
+    @property
+    def reason(self) -> str:
+        plain = f"about {percent(self.size)} of the rows differ from the reference's, spread thin"
+        return self.findings[0] if self.findings else plain
+
+
+def _some(count: int, most: int, random: np.random.Generator) -> Any:
+    return np.sort(random.choice(count, most, replace=False)) if count > most else np.arange(count)
+
+
+def _compared(test: Test, reference: Reference, rows: Any, **options: Any) -> Comparison:
     return compare(
-        {"the reference": reference, "this window": batch},
-        level=level,
-        tolerance=settings.allowed,
-        alarm_on_new=settings.alarm_on_new,
-        n_resamples=min(math.ceil(2 / level), MOST_RESAMPLES),
-        rng=np.random.default_rng([settings.seed, turn]),
-        threads=threads,
+        {"the reference": reference, "this window": rows},
+        rng=np.random.default_rng(test.seed),
+        threads=test.threads,
         progress=False,
+        **options,
     )
 
 
-def judged(
-    reference: Reference,
-    window: Window,
-    batch: Any,
-    settings: Settings,
-    turn: int,
-    threads: int | None,
-) -> Window:
-    """`window` has its name, rows and status."""
-    if not window.rows:
-        return replace(window, status="empty")
-    finished = window.status != "unfinished"
-    try:
-        result = compared(reference, batch, settings, turn, threads)
-    except NothingInCommon as error:
-        return replace(window, status="unmatched", alarm=finished, new=(str(error),))
-    return replace(
-        window,
-        status="tiny" if finished and window.rows < TINY_ROWS else window.status,
-        size=result.size.estimate,
-        at_least=result.size.at_least,
-        pvalue=result.pvalue,
-        level=result.level,
-        alarm=finished and result.differs,
-        findings=tuple(own.text for own in result.findings()),
-        new=result.new,
-        columns=result._column_sizes(),
+def compared(test: Test, alarm_on_new: bool = False) -> Comparison:
+    reference = test.reference
+    if not is_dask_frame(test.rows):
+        most = max(MOST_TIMES * len(test.rows), AT_LEAST_ROWS)
+        if reference.kept > most:
+            reference = holding(
+                reference, _some(reference.kept, most, np.random.default_rng(test.seed))
+            )
+    options = {"level": test.level, "tolerance": test.tolerance, "alarm_on_new": alarm_on_new}
+    most = min(max(math.ceil(2 / test.level), 199), MOST_RESAMPLES)
+    for resamples in (first for first in FIRST_RESAMPLES if 4 * first < most):
+        result = _compared(test, reference, test.rows, n_resamples=resamples, **options)
+        if not test.level < result.pvalue <= HOPEFUL / (resamples + 1):
+            return result
+    return _compared(test, reference, test.rows, n_resamples=most, **options)
+
+
+def _measured(result: Comparison, is_glance: bool) -> Measured:
+    return Measured(
+        result.size.estimate,
+        result.size.at_least,
+        result.pvalue,
+        not is_glance and result.differs,
+        not is_glance and result.inconclusive,
+        () if is_glance else tuple(finding.text for finding in result.findings()),
+        result._column_sizes(),
+        result.new,
+        # The timeline says for itself which rows were compared.
+        tuple(note for note in result.notes if not note.startswith("The reference holds")),
+        is_glance,
     )
 
 
-def usual_change(
-    reference: Reference, cuts: list[Cut], seed: int, threads: int | None
-) -> float | None:
-    """A size that the reference's own windows seldom reach against its other rows."""
-    cuts = [own for own in cuts if own.finished and len(own.rows) >= TINY_ROWS]
-    if len(cuts) < FEWEST_USUAL:
-        return None
-    table, sizes = reference._digest.table(), []
-    for place in np.unique(np.linspace(0, len(cuts) - 1, MOST_USUAL).round().astype(int)):
-        inside = np.isin(np.arange(len(table)), cuts[place].rows)
-        result = compare(
-            table,
-            by=inside,
-            columns=list(reference.columns),
-            rng=seed,
-            threads=threads,
-            n_resamples=99,
-        )
-        sizes.append(result.size.estimate)
-    return min(max(*sizes, float(np.mean(sizes) + 3 * np.std(sizes, ddof=1))), 0.99)
+def tested(test: Test) -> Measured:
+    return _measured(compared(test), False)
+
+
+def glanced(test: Test) -> Measured:
+    """The whole test, where that is as quick."""
+    if not isinstance(test.rows, Table) or test.reference.kept + len(test.rows) <= GLANCE_ROWS:
+        return tested(test)
+    random = np.random.default_rng(test.seed)
+    reference = holding(test.reference, _some(test.reference.kept, GLANCE_ROWS, random))
+    rows = rows_of(test.rows, _some(len(test.rows), GLANCE_ROWS, random))
+    prior = priors.adaptive(max_depth=GLANCE_DEPTH)
+    options = {"prior": prior, "n_resamples": GLANCE_RESAMPLES, "level": SUSPICIOUS}
+    return _measured(_compared(test, reference, rows, **options), True)
+
+
+def screened(test: Test) -> Measured:
+    """The p-value is valid still: a small one is always the whole test's."""
+    if isinstance(test.rows, Table) and len(test.rows) > MOST_SCREENED:
+        return tested(test)
+    glance = glanced(test)
+    return tested(test) if glance.is_glance and glance.pvalue <= SUSPICIOUS else glance

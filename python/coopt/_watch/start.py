@@ -1,27 +1,27 @@
 """`coopt.reference` and `coopt.monitor`."""
 
-from dataclasses import replace
 from typing import Any
 
 from .._checks import checked_tolerance, core_seed, one_of, probability, warn
-from .._input.roles import Roles, no_such_column
+from .._input.roles import Roles, matching, names_a_column, no_such_column
 from .._reference.digest import digest_of, head_of
-from .._reference.reference import Reference
+from .._reference.reference import Reference, without
 from .._sources import table_of
-from .._text import percent
 from .._types import Name, Seed
-from .judging import FEWEST_USUAL, Settings, usual_change
-from .timeline import Progress, Timeline
-from .windows import checked_every, cuts_of
+from .judging import Settings
+from .progress import Progress
+from .tables import spelled
+from .timeline import Timeline
+from .windows import checked_every
 
 
 def _reference(table: Any, roles: Roles, time: Name | None, rng: Seed) -> Reference:
     names = list(head_of(table, "the reference").columns)
-    if time is not None and time not in names:
+    if time is not None and (time := spelled(time, names)) not in names:
         raise ValueError(no_such_column("time", time, names))
     if not (chosen := [name for name in roles.chosen(names, ()) if name != time]):
         raise ValueError("The reference has no columns to compare. Pass at least one.")
-    digest = digest_of(table, [*chosen, *[time] * (time is not None)], core_seed(rng))
+    digest = digest_of(table, chosen if time is None else [*chosen, time], core_seed(rng), time)
     if not digest.rows:
         raise ValueError("The reference is empty: it has no rows. Give it at least one.")
     return Reference(digest, time, tuple(name for name in names if name not in digest.columns))
@@ -38,17 +38,48 @@ def reference(
     columns, exclude : column name, or list of them, optional
         As in `compare`. Batches are then compared on these columns alone.
     time : column name, optional
-        Is not compared. From it, `monitor` learns how much change is usual.
+        Is not compared. From it, `monitor` learns each feature's history.
     rng : int or numpy Generator
         Picks the rows that are kept of a large table.
     """
     notes: list[str] = []
-    table = table_of(table, notes)
+    table = table_of(table, notes, time)
     if isinstance(table, Reference):
         raise TypeError("This is a reference already. Pass the table that it was made from.")
     for note in notes:
         warn(note)
     return _reference(table, Roles(columns=columns, exclude=exclude), time, rng)
+
+
+def reference_for(
+    source: Any, roles: Roles, time: Name | None, seed: Seed, notes: list[str]
+) -> Reference:
+    """From a reference, a table or a path. It need not have the stream's `time`."""
+    found = table_of(source, notes, time)
+    if not isinstance(found, Reference):
+        names = list(head_of(found, "the reference").columns)
+        return _reference(found, roles, time if spelled(time, names) in names else None, seed)
+    if (dated := spelled(time, found.columns)) in found.columns:
+        found = Reference(found._digest, dated, (*found._ignored, *filter(None, [found._time])))
+    names = [*found._digest.columns, *found._ignored]
+    found = without(
+        found,
+        [n for n in matching("exclude", roles.exclude, names) if n != found._time]
+        + list(found._ignored),
+    )
+    if not found.columns:
+        raise ValueError("The reference has no columns to compare. Pass at least one.")
+    return found
+
+
+def _checked_per(per: Any, reference: Reference) -> Name | None:
+    if per is None:
+        return None
+    if not names_a_column(per):
+        raise TypeError("per must be the name of one column, whose levels are the segments.")
+    if (name := spelled(per, reference.columns)) not in reference.columns:
+        raise ValueError(no_such_column("per", per, reference.columns))
+    return name
 
 
 def monitor(
@@ -57,6 +88,9 @@ def monitor(
     *,
     time: Name | None = None,
     every: int | str | None = None,
+    exclude: Any = None,
+    per: Name | None = None,
+    complete: bool = False,
     level: float = 0.05,
     tolerance: float = 0.0,
     alarm_on_new: bool = False,
@@ -64,7 +98,10 @@ def monitor(
     threads: int | None = None,
     executor: Any = None,
 ) -> Timeline:
-    """Compares each window of a stream, or each batch, with a reference; see docs/drift.md.
+    """Watches each window of a stream, or each batch, for what is not usual; see docs/drift.md.
+
+    If the reference has times and at least four windows, each feature is judged by its own
+    history. If not, each window is tested against the reference.
 
     Parameters
     ----------
@@ -74,8 +111,15 @@ def monitor(
         The dates of the stream's rows, or with a number for `every`, their order.
     every : str or int, optional
         A period such as ``"6h"``, ``"1d"``, ``"1w"`` or ``"1mo"``, or a number of rows.
+    exclude : column name, or list of them, optional
+        Columns of the reference that are not to be watched.
+    per : column name, optional
+        Each of its levels is watched by itself too, within the same `level`.
+    complete : bool
+        Whether the last rows end their window, so that it is judged now.
     level : float
-        The most that the chance may be of any false alarm, however many windows are added.
+        With a history, the most that the share of ordinary windows with an alarm should be. With
+        none, the most that the chance may be of any false alarm, however many windows are added.
     tolerance, alarm_on_new, threads
         As in `compare`.
     rng : int or numpy Generator
@@ -95,31 +139,17 @@ def monitor(
         raise ValueError("time= cuts a stream into windows, so say how long they are with every=.")
     one_of("alarm_on_new", alarm_on_new, True, False)
     every = every if every is None or isinstance(every, str) else int(every)
-    level, tolerance = probability("level", level), checked_tolerance(tolerance)
-    settings = Settings(time, every, level, tolerance, alarm_on_new, core_seed(rng))
+    level, tolerance, seed = (
+        probability("level", level),
+        checked_tolerance(tolerance),
+        core_seed(rng),
+    )
     notes: list[str] = []
-    reference = table_of(reference, notes)
-    if not isinstance(reference, Reference):
-        dated = time if time in head_of(reference, "the reference").columns else None
-        reference = _reference(reference, Roles(), dated, settings.seed)
-    if time in reference.columns:
-        reference = Reference(reference._digest, time, reference._ignored)
+    reference = reference_for(reference, Roles(exclude=exclude), time, seed, notes)
     if reference.kept < reference.rows:
         notes.append(f"The reference holds {reference.kept:,} random rows of {reference.rows:,}.")
-    if every is not None and reference._time is not None:
-        own = every if isinstance(every, str) else max(every * reference.kept // reference.rows, 1)
-        cuts = cuts_of(reference._digest.table(), reference._time, own, None)
-        usual = usual_change(reference, cuts, settings.seed, threads)
-        if usual is None:
-            notes.append(
-                f"The reference has under {FEWEST_USUAL} full windows, too "
-                "few to learn how much change is usual."
-            )
-        elif usual > tolerance:
-            settings = replace(settings, usual=usual)
-            notes.append(
-                f"The tolerance is {percent(usual)}, which the "
-                "reference's own windows seldom reach."
-            )
+    settings = Settings(
+        time, every, level, tolerance, alarm_on_new, seed, _checked_per(per, reference)
+    )
     start = Timeline(reference, settings, Progress(notes=tuple(notes)))
-    return start.add(data, threads=threads, executor=executor)
+    return start.add(data, complete=complete, threads=threads, executor=executor)

@@ -1,60 +1,26 @@
 """The result of `monitor`."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from .._answers.comparison import Comparison
-from .._checks import optional
-from .._dask.counting import SUBSAMPLE_ROWS
-from .._files.options import is_path
-from .._input.column import Column
-from .._input.table import Table, is_dask_frame
-from .._input.tables import read_table
+from .._checks import one_of
 from .._reference.reference import Reference
 from .._report.timeline import timeline_report
 from .._run import Runner
 from .._show.frames import data_frame
-from .._show.timeline import Watch, Window, timeline_columns, timeline_data, timeline_text
-from .._sources import table_of
-from .._store.records import record, save
+from .._show.timeline import Watch, timeline_columns, timeline_data, timeline_text
+from .._store.records import checked_path, load, record, save
 from .._store.writing import write_whole
-from .._text import listing
+from .._text import counted, listing, printable
 from .._types import Name
-from .judging import Settings, compared, judged
-from .stream import Batch, Step, next_step
-
-# Batches are read and sent to workers this many at a time.
-AT_ONCE = 16
-
-
-@record("progress")
-@dataclass(frozen=True)
-class Progress:
-    windows: tuple[Window, ...] = ()
-    # Of a stream: the number of the first window that is not finished, and its rows so far.
-    waiting: int | None = None
-    pending: dict[Name, Column] | None = None
-    notes: tuple[str, ...] = ()
-
-
-def _named(batches: Any, start: int) -> dict[Name, Any]:
-    if isinstance(batches, Mapping):
-        return dict(batches)
-    if not isinstance(batches, list | tuple) and not is_path(batches):
-        raise TypeError(
-            "To cut one table into windows, pass every=. Else pass a mapping from names to "
-            "batches, or a list of batches or files."
-        )
-    listed = [batches] if is_path(batches) else batches
-    names: list[Name] = [
-        Path(own).stem if is_path(own) else n for n, own in enumerate(listed, start)
-    ]
-    names = names if len(set(names)) == len(names) else list(map(os.fsdecode, listed))
-    return dict(zip(names, listed, strict=True))
+from .accounts import Receipt
+from .judging import GLANCE_ROWS, Settings, compared
+from .progress import Addition, Progress
+from .sharing import locked
+from .watcher import Watcher
 
 
 @record("timeline", "_reference", "_settings", "_progress", pickled="alone")
@@ -67,106 +33,91 @@ class Timeline:
 
     def __init__(self, reference: Reference, settings: Settings, progress: Progress) -> None:
         self._reference, self._settings, self._progress = reference, settings, progress
+        self._watcher: Watcher | None = None
         # By name: what gives a window's rows again, from the caller's own batch or stream.
         self._sources: dict[Name, Callable[[], Any]] = {}
+        # The alarms that its last `add` raised, or would have if its batches had been new.
+        self._raised: tuple[Name, ...] = ()
+        # The batches that it had when it was loaded.
+        self._stored = progress.accounts.receipts if progress.windows else None
 
     @property
     def alarms(self) -> tuple[Name, ...]:
         """The names of the windows with an alarm."""
-        return tuple(own.name for own in self._progress.windows if own.alarm)
+        return tuple(window.name for window in self._progress.windows if window.alarm)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was learnt from the reference, and any rows that were left out."""
-        return self._progress.notes
+        """What was learnt from the reference, any rows that were left out, and `compare`'s
+        notes."""
+        progress = self._progress
+        notes = [
+            *progress.notes,
+            *progress.accounts.plus(0, {"stray": progress.position.ahead}).notes(),
+        ]
+        if unreached := [window.label for window in progress.windows if window.out_of_reach]:
+            notes.append(
+                f"The level is out of reach in {counted(len(unreached), 'window')}, first in "
+                f"{unreached[0]}, so a real change may raise no alarm. Use larger windows, begin "
+                "a new timeline, or give the reference time= and so a history."
+            )
+        if progress.position.not_kept:
+            name = progress.windows[-1].label
+            notes.append(f"Window {name} is too large to keep. Pass all of it next time.")
+        if any(window.is_glance for window in progress.windows):
+            notes.append(
+                f"Where there is no alarm, size and p may be from {GLANCE_ROWS} random rows of "
+                "each side. Alarms are judged on all of a window's rows."
+            )
+        return (*notes, *(progress.latest or progress.memory).notes)
 
-    def add(self, data: Any, *, threads: int | None = None, executor: Any = None) -> "Timeline":
-        """A new timeline with more batches, or more rows of its stream. Alarms so far stay."""
-        runner, progress, settings = Runner(threads, None, executor), self._progress, self._settings
-        notes = list(progress.notes)
-        windows = [own for own in progress.windows if own.status != "unfinished"]
+    def add(
+        self, data: Any, *, complete: bool = False, threads: int | None = None, executor: Any = None
+    ) -> "Timeline":
+        """A new timeline with more batches, or more rows of its stream. With `complete`, these rows
+        end their window, which is judged now."""
+        one_of("complete", complete, True, False)
+        settings, runner = self._settings, Runner(threads, None, executor)
+        addition = Addition(self._reference, settings, self._progress, self._watcher, runner)
         if settings.every is None:
-            named = _named(data, len(windows))
-            if again := [repr(own.name) for own in windows if own.name in named]:
-                raise ValueError(
-                    f"The timeline has {listing(again)} already. Give each its own name."
-                )
-            new = [
-                Batch(Window(name, 0, "complete"), partial(table_of, own, notes))
-                for name, own in named.items()
-            ]
+            addition.add_batches(data)
         else:
-            last = Step([], progress.waiting, progress.pending, [])
-            step = next_step(table_of(data, notes), settings.time, settings.every, last)
-            progress = replace(progress, waiting=step.waiting, pending=step.pending)
-            new, notes = step.batches, notes + step.notes
-            windows = windows if new else list(progress.windows)
-        with runner.bar("Monitoring") as report:
-            for start in range(0, len(new), AT_ONCE):
-                windows += self._judged(new[start : start + AT_ONCE], len(windows), runner)
-                report(start / len(new))
-        if not windows:
-            raise ValueError("There is nothing to monitor. Pass a batch, or rows that have a time.")
-        progress = replace(progress, windows=tuple(windows), notes=tuple(dict.fromkeys(notes)))
-        timeline = Timeline(self._reference, settings, progress)
-        timeline._sources = self._sources | {own.window.name: own.rows for own in new}
+            addition.add_stream(data, settings.every, complete)
+        timeline = Timeline(self._reference, settings, progress := addition.result())
+        timeline._watcher, timeline._sources = addition.watcher, self._sources | addition.sources
+        again = {
+            window.name
+            for place, window in enumerate(progress.windows)
+            if place in addition.repeated
+        }
+        earlier = set(self.alarms) - again
+        timeline._raised = tuple(name for name in timeline.alarms if name not in earlier)
+        timeline._stored = self._stored
         return timeline
-
-    def _judged(self, batches: list[Batch], first: int, runner: Runner) -> list[Window]:
-        """A small window of a Dask frame is one task of its scheduler, and a large one is many."""
-        found: dict[int, Any] = {}
-        sent = {}
-        for turn, batch in enumerate(batches, first):
-            rows = self._without_time(batch.rows())
-            count = len(rows) if self._settings.every is None else batch.window.rows
-            window = replace(batch.window, rows=count)
-            task = self._reference, window, rows, self._settings, turn, runner.threads
-            if is_dask_frame(rows) and 0 < count <= SUBSAMPLE_ROWS:
-                delayed = optional("dask", "dask").delayed
-                judge = partial(judged, *task[:2], settings=self._settings, turn=turn)
-                found[turn] = delayed(judge, pure=False)(rows, threads=runner.threads)
-            elif is_dask_frame(rows) or runner.executor is None:
-                found[turn] = judged(*task)
-            else:
-                sent[turn] = task
-        if waiting := {turn: own for turn, own in found.items() if not isinstance(own, Window)}:
-            found |= optional("dask", "dask").compute(waiting)[0]
-        found |= zip(sent, runner.map(judged, list(sent.values())), strict=True)
-        return [found[turn] for turn in sorted(found)]
-
-    def _without_time(self, rows: Any) -> Any:
-        time = self._settings.time
-        if isinstance(rows, Reference):
-            raise TypeError("A batch must be a table, and one is a reference. Pass that first.")
-        if is_dask_frame(rows):
-            return rows if time is None else rows.drop(columns=[time])
-        table = read_table(rows, "a batch")
-        # A plain mapping, since it may be sent to a worker.
-        columns = {name: own for name, own in table.columns.items() if name != time}
-        return Table(columns, len(table), table.named)
 
     def __len__(self) -> int:
         return len(self._progress.windows)
 
     def __iter__(self) -> Iterator[Name]:
-        return (own.name for own in self._progress.windows)
+        return (window.name for window in self._progress.windows)
 
     def __getitem__(self, name: Name) -> Comparison:
         if name not in (names := list(self)):
             raise KeyError(f"There is no window {name!r}. They are {listing(map(repr, names))}.")
-        window = self._progress.windows[turn := names.index(name)]
-        if name not in self._sources:
+        *earlier, window = self._progress.windows[: names.index(name) + 1]
+        if name not in self._sources or self._watcher is None:
             raise ValueError(
                 f"A stored timeline holds no rows of window {name!r}, only its summary. Pass those "
                 "rows and the reference to coopt.compare."
             )
         if not window.rows:
             raise ValueError(f"Window {name!r} has no rows, so there is nothing to compare.")
-        batch = self._without_time(self._sources[name]())
-        result = compared(self._reference, batch, self._settings, turn, None)
-        if (result.pvalue, len(batch)) != (window.pvalue, window.rows):
+        rows = self._watcher.rows(self._sources[name](), [])
+        if rows.content != window.content:
             raise ValueError(f"The rows of window {name!r} have changed since it was added.")
-        return result
+        turn, level = sum(other.rows > 0 for other in earlier), window.level or self._settings.level
+        test = self._watcher.test(rows.compared, level, turn, None)
+        return compared(test, self._settings.alarm_on_new)
 
     def to_frame(self, backend: str = "pandas") -> Any:
         """One row for each window, as a table of ``"pandas"``, ``"polars"`` or ``"pyarrow"``."""
@@ -184,13 +135,64 @@ class Timeline:
         return page
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes it, with its reference, to a file that `load` opens, whole or not at all."""
-        save(self, path)
+        """Writes it, with its reference, to a file that `load` opens, whole or not at all.
+
+        Raises
+        ------
+        ValueError
+            If it was loaded from that file, and another job has added to the file since.
+        """
+        with locked(checked_path(path)):
+            self._save(checked_path(path))
+
+    def _save(self, path: str) -> None:
+        """For a caller that holds the file's lock."""
+        mine, stored = self._progress.accounts.receipts, self._stored
+        there = None if stored is None else _timeline_at(path)
+        in_place = False
+        if there is not None and stored is not None and there._settings == self._settings:
+            theirs = there._progress.accounts.receipts
+            in_place = _starts_with(mine, theirs) and _starts_with(theirs, stored)
+            if (
+                there._progress.in_place
+                and _starts_with(theirs, stored)
+                and not in_place
+                and mine != stored
+            ):
+                raise ValueError(
+                    f"Another job has added to {printable(path)} since this timeline was loaded, "
+                    "and saving would lose its rows. Load the file again, and add to that."
+                )
+        save(
+            Timeline(self._reference, self._settings, replace(self._progress, in_place=in_place)),
+            path,
+        )
 
     def __repr__(self) -> str:
         return timeline_text(watch_of(self))
 
 
+def _starts_with(receipts: tuple[Receipt, ...], start: tuple[Receipt, ...]) -> bool:
+    return receipts[: len(start)] == start
+
+
+def _timeline_at(path: str) -> Timeline | None:
+    try:
+        return load(path, (Timeline,)) if os.path.isfile(path) else None
+    except (OSError, ValueError):
+        return None
+
+
 def watch_of(timeline: Timeline) -> Watch:
     settings, progress = timeline._settings, timeline._progress
-    return Watch(progress.windows, settings.level, settings.allowed, progress.notes)
+    accounts = progress.accounts.plus(0, {"stray": progress.position.ahead})
+    return Watch(
+        progress.windows,
+        settings.level,
+        max(settings.tolerance, progress.learnt_tolerance),
+        timeline.notes,
+        has_history=progress.memory.history is not None,
+        charts=(progress.latest or progress.memory).charts,
+        given=accounts.given,
+        left_out=accounts.left_out,
+    )

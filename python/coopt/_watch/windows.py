@@ -1,30 +1,32 @@
-"""Cuts a stream into windows, whose edges do not depend on where the stream starts."""
+"""Cuts time into windows, whose edges do not depend on where a stream starts."""
 
+import itertools
 import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import statistics
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from .._input.column import Column
-from .._input.literals import as_spelled
-from .._input.roles import no_such_column
-from .._input.table import Table
-from .._text import column_label, number
-from .._types import Array, Name
+from .._reference.clock import Times
+from .._text import number
+from .._types import Array
 
 # By suffix: NumPy's unit, and how many of it.
 PERIODS = {"s": ("s", 1), "m": ("m", 1), "h": ("h", 1), "d": ("D", 1), "w": ("D", 7)}
 PERIODS |= {"mo": ("M", 1), "q": ("M", 3), "y": ("M", 12)}
+HOUR, DAY, YEAR = 3600, 86400, 31556952
+SECONDS = {"s": 1, "m": 60, "h": HOUR, "D": DAY, "M": YEAR // 12}
 MOST_WINDOWS = 20_000
 
-
-class Cut(NamedTuple):
-    # Windows are numbered in order, with no gaps.
-    number: int
-    name: str
-    rows: Array
-    finished: bool
+# Rows after a gap are weighed against so many windows before it, and with so many after them.
+NEARBY = 8
+# For each empty window before them, rows must make this share of a usual window, up to a half.
+SHARE_FOR_A_GAP = 0.05
+# A few rows that so many empty windows part from the rest do not start a stream.
+LONG_GAP = 30
+# No stream resumes after this. Such dates are placeholders, as 1970 and 9999 are.
+AGES = 10 * YEAR
 
 
 def checked_every(every: Any, time: Any) -> None:
@@ -41,78 +43,97 @@ def checked_every(every: Any, time: Any) -> None:
         raise ValueError(f"every={every!r} is a period, so name the column of dates with time=.")
 
 
-def times_of(table: Table, name: Name, dated: bool) -> Column:
-    if name not in table.known:
-        raise ValueError(no_such_column("time", name, list(table.known)))
-    if (column := table.known[name]).missing().all():
-        return Column("time", np.full(len(column), np.datetime64("NaT", "s")))
-    read = as_spelled(column) if column.kind == "category" else column
-    found = read.as_time() or (None if dated else read.as_number())
-    if found is None or (dated and found.values.dtype.kind != "M"):
-        raise TypeError(
-            f"time names {column_label(name)}, which holds no dates. Convert it to dates, or give "
-            "every= a number of rows."
-        )
-    return found
-
-
-def by_rows(order: Array, every: int, first: int) -> Iterator[Cut]:
-    if len(order) > MOST_WINDOWS * every:
-        raise ValueError(
-            f"every={every} makes {len(order) // every:,} windows, and at most {MOST_WINDOWS:,} "
-            "can be added. Put more rows in each."
-        )
-    for place, start in enumerate(range(0, len(order), every), first):
-        rows, name = order[start : start + every], f"rows {place * every + 1}-{(place + 1) * every}"
-        yield Cut(place, name, rows, len(rows) == every)
-
-
 class Periods:
-    """Periods of one length, numbered from 1970."""
+    """Periods of one length by the local clock, numbered from 1970."""
 
     def __init__(self, every: str) -> None:
         count, suffix = re.findall(r"\d+|\D+", every)
-        self.every, self.unit, self.step = (
-            every,
-            PERIODS[suffix][0],
-            PERIODS[suffix][1] * int(count),
-        )
+        self.every, self.unit = every, PERIODS[suffix][0]
+        self.step = PERIODS[suffix][1] * int(count)
+        self.seconds = self.step * SECONDS[self.unit]
         # Weeks start on Monday, and 1970 started on a Thursday.
-        self.origin = -3 * (suffix == "w")
+        self.origin = -3 if suffix == "w" else 0
 
-    def numbers(self, times: Array) -> Array:
-        counts = times.astype(f"M8[{self.unit}]").astype(np.int64)
+    def _skipped(self, offsets: Any) -> Any:
+        """Periods of up to an hour are counted without whole ones of the clock's offset, so that
+        none is lost or doubled when the clocks change."""
+        return offsets - offsets % self.seconds if self.seconds <= HOUR else 0 * offsets
+
+    def numbers(self, times: Times) -> Array:
+        steady = times._replace(offsets=times.offsets - self._skipped(times.offsets)).local()
+        counts = steady.astype(f"M8[{self.unit}]").astype(np.int64)
         numbers: Array = (counts - self.origin) // self.step
         return numbers
 
-    def cuts(self, times: Array, rows: Array, first: int | None) -> Iterator[Cut]:
-        """`times` are those of the `rows`, in order. Rows before window `first` are in none."""
-        numbers = self.numbers(times)
-        first, last = int(numbers[0]) if first is None else first, int(numbers[-1])
+    def start(self, window: int, offset: float = 0.0) -> np.datetime64:
+        """By a clock with this offset."""
+        start = np.array(window * self.step + self.origin).astype(f"M8[{self.unit}]")[()]
+        skipped = int(self._skipped(offset))
+        return start + np.timedelta64(skipped, "s") if skipped else start  # type: ignore[return-value]
+
+    def name(self, window: int, offset: float = 0.0) -> str:
+        start = self.start(window, offset)
+        return str(start) if self.unit == "M" else number(start)
+
+    def check_count(self, first: int, last: int) -> None:
         if last - first >= MOST_WINDOWS:
             raise ValueError(
-                f"every={self.every!r} makes {last - first + 1:,} windows up to "
-                f"{number(times[-1])}, and at most {MOST_WINDOWS:,} can be added. Use a longer "
+                f"every={self.every!r} makes {last - first + 1:,} windows from {self.name(first)} "
+                f"to {self.name(last)}, and at most {MOST_WINDOWS:,} can be added. Use a longer "
                 "period, or drop stray dates."
             )
-        wanted = np.arange(first, last + 2)
-        starts = (wanted * self.step + self.origin).astype(f"M8[{self.unit}]")
-        edges, days = np.searchsorted(numbers, wanted), times.astype("M8[D]")
-        # A date with no time of day stands for the whole of that day.
-        whole_days = len(starts) > 1 and self.unit in "DM" and (days == times).all()
-        ends = bool(whole_days and days[-1] + 1 >= starts[-1])
-        for place, start in enumerate(starts[:-1]):
-            name = str(start) if self.unit == "M" else number(start)
-            own = rows[edges[place] : edges[place + 1]]
-            yield Cut(first + place, name, own, first + place < last or ends)
+
+    def _first(self, numbers: list[int], counts: dict[int, int]) -> int:
+        """The place of the window that starts the stream, after any stray dates."""
+        rows = np.array([counts[window] for window in numbers])
+        before, largest = rows.cumsum(), np.maximum.accumulate(rows[::-1])[::-1]
+        first = 0
+        for place, (window, following) in enumerate(itertools.pairwise(numbers)):
+            gap = following - window - 1
+            is_few = gap > LONG_GAP and 2 * before[place] < largest[place + 1]
+            if is_few or (gap * self.seconds > AGES and 2 * before[place] < before[-1]):
+                first = place + 1
+        return first
+
+    def believed(
+        self, counts: dict[int, int], waiting: int | None = None, recent: Sequence[int] = ()
+    ) -> list[int]:
+        """The windows, of those with these counts of rows, that hold no stray dates.
+
+        A later row closes all windows before it, so the longer the gap that rows would leave, the
+        more of them it takes. Windows before `waiting` are closed, and the last had `recent` rows.
+        """
+        numbers, believed, sizes = sorted(counts), [], list(recent)
+        if waiting is None:
+            numbers = numbers[self._first(numbers, counts) :] if numbers else []
+        for place, window in enumerate(numbers):
+            gap = 0 if waiting is None else window - waiting
+            if gap and sizes:
+                near = [counts[n] for n in numbers[place : place + NEARBY] if n < window + NEARBY]
+                needed = statistics.median(sizes[-NEARBY:]) * min(SHARE_FOR_A_GAP * gap, 0.5)
+                # A feed that only trickles after a short gap is still a feed.
+                trickles = gap <= NEARBY and len(near) > 2
+                if (sum(near) < needed and not trickles) or (gap > 1 and gap * self.seconds > AGES):
+                    continue
+            believed.append(window)
+            sizes.append(counts[window])
+            waiting = window + 1
+        return believed
 
 
-def cuts_of(table: Table, time: Name | None, every: int | str, first: int | None) -> list[Cut]:
-    rows = np.arange(len(table))
-    if time is not None:
-        column = times_of(table, time, isinstance(every, str))
-        rows = rows[~column.missing()]
-        rows = rows[np.argsort(column.values[rows], kind="stable")]
-    if not isinstance(every, str):
-        return list(by_rows(rows, every, first or 0))
-    return list(Periods(every).cuts(column.values[rows], rows, first)) if len(rows) else []
+def grouped(numbers: Array, rows: Array) -> dict[int, Array]:
+    """These rows by the number of each one's window, in their order."""
+    order = np.argsort(numbers, kind="stable")
+    distinct, starts = np.unique(numbers[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(rows[order], starts[1:]), strict=False))
+
+
+def in_order(times: Times) -> Array:
+    """The rows that have a time, earliest first."""
+    rows = np.flatnonzero(~times.column.missing())
+    return rows[np.argsort(times.column.values[rows], kind="stable")]
+
+
+def seconds_of(times: Any) -> Any:
+    """From 1970, as floats."""
+    return times.astype("M8[s]").astype(np.float64)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def timeline(result: Timeline, ax: Axes | None = None, *, by_column: bool = False) -> Axes:
-    """Draws each window's size, with its bound and any alarm.
+    """Draws each window's size, with its bound, any alarm, and any change that is going on.
 
     Parameters
     ----------

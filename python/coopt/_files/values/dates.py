@@ -44,6 +44,22 @@ def _evident_order(fields: pl.DataFrame) -> str | None:
     return "dmy" if len(fields) and (fields["mark"] == ".").all() else None
 
 
+def _offset() -> pl.Expr:
+    east = figure("east").abs() * 60 + figure("east_minutes").fill_null(0)
+    east = pl.when(pl.col("east").str.starts_with("-")).then(-east).otherwise(east).fill_null(0)
+    return (east * 60_000_000).cast(pl.Duration("us"))
+
+
+def with_offsets(cells: pl.Series, moments: pl.Series) -> pl.Series:
+    """The `moments` that were read from these cells, as ISO text if any had an offset."""
+    fields = cells.str.extract_groups(DATE).struct.unnest().with_columns(moment=moments)
+    if not fields.select((_offset().to_physical() != 0).any()).item():
+        return moments
+    local = (pl.col("moment") + _offset()).dt.to_string(ISO_FORMATS[-1])
+    zone = pl.col("east").fill_null("+00"), pl.col("east_minutes").fill_null("00")
+    return fields.select(pl.concat_str(local, *zone)).to_series()
+
+
 def _assemble(fields: pl.DataFrame, order: str) -> pl.Series:
     def field(letter: str) -> pl.Expr:
         def at(spelled: str) -> pl.Expr:
@@ -67,9 +83,7 @@ def _assemble(fields: pl.DataFrame, order: str) -> pl.Series:
     day = pl.concat_str(year, month, field("d"), separator="-").str.to_date(
         "%Y-%m-%d", strict=False
     )
-    east = figure("east").abs() * 60 + figure("east_minutes").fill_null(0)
-    east = pl.when(pl.col("east").str.starts_with("-")).then(-east).otherwise(east).fill_null(0)
-    moment = day.cast(pl.Datetime("us")) + (clock() - east * 60_000_000).cast(pl.Duration("us"))
+    moment = day.cast(pl.Datetime("us")) + clock().cast(pl.Duration("us")) - _offset()
     return (
         fields.select(pl.when(figure("hour").fill_null(0) <= 24).then(moment)).to_series().alias("")
     )

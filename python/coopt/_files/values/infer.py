@@ -10,7 +10,7 @@ from ..._types import Array
 from ..errors import FileError
 from ..options import Reading
 from .bulk import plain_dates, plain_labels, plain_numbers
-from .dates import looks_like_date, to_dates
+from .dates import looks_like_date, to_dates, with_offsets
 from .durations import DURATION, to_durations
 from .labels import KEEPS_LABELS, note_apart, respelt_numbers, to_labels
 from .missing import AMONG_LABELS, SPELLINGS, blank, in_columns, without, without_codes
@@ -24,6 +24,7 @@ from .numbers import (
     without_unit,
 )
 from .part import Part
+from .spelling import name_key
 
 # All but "values" may mix numbers and words.
 # - "groups" name samples, and are numbers if all are. "visits" can also be dates.
@@ -124,12 +125,14 @@ def _durations(parts: list[Part], columns: list[pl.Series]) -> list[Values] | No
     return list(parsed)
 
 
-def _dates(parts: list[Part], columns: list[pl.Series], order: str | None) -> list[Values] | None:
+def _dates(parts: list[Part], columns: list[pl.Series], reading: Reading) -> list[Values] | None:
     samples = _samples(columns)
     if not _mostly(samples, [looks_like_date(cells) for cells in samples]):
         return None
-    parsed = to_dates(parts, columns, order)
+    parsed = to_dates(parts, columns, reading.date_order)
     _refuse_strays(parts, columns, parsed, "date")
+    if reading.clock is not None and name_key(reading.clock) == name_key(parts[0].name):
+        return list(map(with_offsets, columns, parsed))
     return list(parsed)
 
 
@@ -182,10 +185,10 @@ def _parsed(
         values = (
             _durations(parts, columns)
             or _numbers(parts, columns, reading, role, notes)
-            or _dates(parts, columns, reading.date_order)
+            or _dates(parts, columns, reading)
         )
     elif role == "visits" and all(looks_like_date(c.drop_nulls()).all() for c in columns):
-        values = _dates(parts, columns, reading.date_order)
+        values = _dates(parts, columns, reading)
     else:
         values = _numbers(parts, columns, reading, role, notes)
     if values is not None:

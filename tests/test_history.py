@@ -1,0 +1,301 @@
+"""Alarms from each feature's own history."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from drift_cases import START, daily, days, on, windows
+
+import coopt
+from coopt._watch import judging, rule, verdicts
+
+
+@pytest.fixture
+def unexplained(monkeypatch):
+    """History alone decides, and `compare`, which takes nearly all the time, is not run."""
+    monkeypatch.setattr(verdicts, "_plan", lambda *_: [])
+
+
+def lively(rng, count, each=200):
+    table = days(rng, 0, 14 + count, each, moves=1.0)
+    return table[: 14 * each], table[14 * each :].reset_index(drop=True)
+
+
+def some(table, share):
+    return np.arange(len(table)) % round(1 / share) == 0
+
+
+FAULTS = {
+    r"x is missing in 20% of rows; usually 0%": lambda t: t.assign(x=t.x.mask(some(t, 0.2))),
+    r"x is -999 in 5% of rows; usually 0%": lambda t: t.assign(x=t.x.mask(some(t, 0.05), -999)),
+    r"x is 10 in 25% of rows; usually 0%": lambda t: t.assign(x=t.x.mask(some(t, 0.25), 10)),
+    r"x is far outside its range of .* in 100% of rows": lambda t: t.assign(x=100 * t.x),
+    r"the middle half of x averages 1[01]\.\d+; usually 9\.": lambda t: t.assign(x=t.x + 1),
+    r"x has a spread of 0\.\d+; usually": lambda t: t.assign(x=10 + (t.x - 10) / 3),
+    r"k has a new level, B, in \d\d% of rows": lambda t: t.assign(k=t.k.replace("b", "B")),
+    r"k is b in 0% of rows; usually \d\d% to \d\d%": lambda t: t[t.k != "b"],
+    r"there are 40 rows; usually 200": lambda t: t[some(t, 0.2)],
+    r"50% of rows are copies of others; usually 0%": lambda t: pd.concat([t, t]),
+    r"x is lost": lambda t: t.drop(columns="x"),
+    r"x is of another type; usually it holds numbers": lambda t: t.assign(x="n/a"),
+    r"one row \(x = .*\) is repeated in 5% of rows": lambda t: t.assign(
+        **{name: t[name].mask(some(t, 0.05), t[name][0]) for name in ("x", "warmth", "k")}
+    ),
+}
+
+
+@pytest.mark.parametrize("told", FAULTS)
+def test_each_fault_is_told_with_the_usual_value_beside_a_lively_column(told, rng, unexplained):
+    usual, day = lively(rng, 1)
+    assert not daily(usual, day).alarms
+    [reasons] = windows(daily(usual, FAULTS[told](day)), "reasons")
+    assert any(re.match(told, reason) for reason in reasons[:3]), reasons
+
+
+def test_rows_that_repeat_only_since_a_column_is_spoilt_are_no_reason(rng, unexplained):
+    usual, day = (table.drop(columns="warmth") for table in lively(rng, 1))
+    timeline = daily(usual, day.assign(x=day.x.mask(some(day, 0.25))))
+    assert windows(timeline, "reasons") == [["x is missing in 25% of rows; usually 0%"]]
+
+
+def test_links_are_followed_in_pairs_and_among_several_columns(rng, unexplained):
+    usual, day = lively(rng, 1)
+    for table in usual, day:
+        table["twin"] = table.x + rng.normal(0, 0.3, len(table))
+    [reasons] = windows(daily(usual, day.assign(twin=rng.permutation(day.twin))), "reasons")
+    assert re.search(r"correlation of x and twin is -?0\.[01]\d; usually 0\.9", " ".join(reasons))
+    # Each pair's correlation swings from day to day, and the three always add up.
+    for table in usual, day:
+        swing = rng.uniform(-1, 1, len(table) // 200).repeat(200)
+        table["twin"] = 2 * swing * (table.x - 10) + rng.normal(size=len(table))
+        table["total"] = table.x + table.twin
+    [reasons] = windows(daily(usual, day.assign(total=rng.permutation(day.total))), "reasons")
+    assert any(re.match(r"the other numbers explain .* in total", text) for text in reasons)
+
+
+def test_a_column_that_goes_missing_without_its_fellows_alarms(rng, unexplained):
+    usual, day = lively(rng, 1)
+    usual.loc[rng.random(2800) < rng.uniform(0, 0.4, 14).repeat(200), ["x", "warmth"]] = np.nan
+    [reasons] = windows(daily(usual, day.assign(x=day.x.mask(some(day, 0.1)))), "reasons")
+    assert reasons == ["x is missing, and not warmth, in 10% of rows; usually 0%"]
+
+
+def test_ordinary_days_of_a_moving_stream_seldom_alarm_and_the_level_sets_how_seldom(unexplained):
+    counts = []
+    for level in 0.05, 0.9:
+        alarms = 0
+        for seed in range(2):
+            rng = np.random.default_rng(seed)
+            table = days(rng, 0, 50)
+            for name in "x", "warmth":
+                table[name] += rng.standard_t(3, 50).repeat(100)
+            alarms += len(daily(table[:1000], table[1000:], level=level).alarms)
+        counts.append(alarms)
+    assert counts[0] <= 0.05 * 80
+    assert counts[0] < counts[1]
+
+
+def test_compare_explains_an_alarm_after_its_reasons(rng):
+    usual, stream = lively(rng, 2)
+    stream.loc[on(stream, 15), "x"] += 2
+    timeline = daily(usual, stream)
+    quiet, loud = timeline.to_dict()["windows"]
+    assert (quiet["alarm"], quiet["reasons"], quiet["size"] is None) == (False, [], False)
+    assert loud["findings"][: len(loud["reasons"])] == loud["reasons"]
+    assert any("is higher in this window" in text for text in loud["findings"])
+    assert timeline[loud["window"]].size.estimate == loud["size"]
+    assert timeline.to_frame().reasons.tolist() == ["", "\n".join(loud["reasons"])]
+
+
+def test_in_a_steady_stream_the_test_finds_what_no_feature_follows(rng):
+    table = days(rng, 0, 15, 150).drop(columns="k")
+    late = on(table, 9, 10, 11, 12, 13)
+    # Both margins and the correlation stay as they were.
+    table.loc[late, "warmth"] = (table.x - 10) * rng.choice([-1, 1], len(table))
+    timeline = daily(table[:1200], table[1200:])
+    assert windows(timeline, "alarm") == [False, True, True, True, False, False, False]
+    assert [len(changes) for changes in windows(timeline, "going_on")[4:]] == [1, 1, 0]
+
+
+def test_weekends_are_allowed_for_and_do_not_deafen_weekdays(rng, unexplained):
+    table = days(rng, 0, 28)
+    weekend = table["at"].dt.day_of_week > 4
+    table = table.assign(x=table.x + 3 * weekend)
+    usual, stream = table[:2100], table[2100:].copy()
+    assert not daily(usual, stream).alarms
+    stream.loc[on(stream, 23), "x"] += 3
+    assert daily(usual, stream).alarms == ("2025-01-29",)
+
+
+def test_an_outage_alarms_but_not_on_a_day_that_never_has_rows(rng, unexplained):
+    table = days(rng, 0, 29)
+    table = table[(table["at"].dt.day_of_week < 5) & ~on(table, 22, 23, 24, 25)]
+    timeline = daily(table[:1500], table[1500:])
+    assert windows(timeline, "alarm") == [False, True, True, True, True, False, False, False]
+    assert windows(timeline, "reasons")[4] == ["there are no rows; usually 100"]
+
+
+@pytest.mark.parametrize("spoilt", [np.nan, -999.0])
+def test_a_bad_window_in_the_reference_is_named_and_deafens_nothing(spoilt, rng, unexplained):
+    usual, day = lively(rng, 1)
+    usual.loc[on(usual, 5) & some(usual, 0.5), "x"] = spoilt
+    timeline = daily(usual, day.assign(x=day.x.mask(some(day, 0.04), spoilt)))
+    assert timeline.alarms
+    assert "Odd in the reference, and not taken as usual: 2025-01-11 (x)." in timeline.notes
+
+
+def test_a_lasting_change_alarms_three_times_and_is_listed_until_it_ends(rng, unexplained):
+    usual, stream = lively(rng, 12)
+    stream.loc[on(stream, *range(15, 23)), "x"] += 2
+    timeline = daily(usual, stream)
+    assert windows(timeline, "alarm") == [False, *[True] * 3, *[False] * 8]
+    assert [len(changes) for changes in windows(timeline, "going_on")] == [0] * 4 + [1] * 5 + [
+        0
+    ] * 3
+    during = daily(usual, stream[on(stream, *range(21))])
+    assert "Still going on: a change in x since 2025-01-21." in str(during).splitlines()[0]
+    further = stream[on(stream, 21)]
+    assert len(during.add(further.assign(x=further.x + 2), complete=True).alarms) == 4
+
+
+def test_a_change_near_the_edge_of_the_band_does_not_flicker(unexplained):
+    for seed in range(3):
+        usual, stream = lively(np.random.default_rng(seed), 8)
+        alarms = "".join(
+            "!" if a else "."
+            for a in windows(daily(usual, stream.assign(x=stream.x + 0.45)), "alarm")
+        )
+        assert alarms.strip(".") in ("", "!!!"), alarms
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x: x.mask(some(x, 0.1), -999),
+        lambda x: x.mask(some(x, 0.1), 4),
+        lambda x: x * np.nan,
+        lambda x: x * 100,
+    ],
+)
+def test_what_is_broken_on_its_face_alarms_until_it_ends(spoil, rng, unexplained):
+    usual, stream = lively(rng, 9)
+    stream.loc[on(stream, *range(14, 21)), "x"] = spoil(stream.x)
+    timeline = daily(usual, stream)
+    assert windows(timeline, "alarm") == [True] * 7 + [False] * 2
+    assert not windows(timeline, "going_on")[-1]
+
+
+def test_a_steady_trend_is_never_far_out_of_range(rng, unexplained):
+    table = days(rng, 0, 70)
+    table["x"] += 0.4 * (table["at"] - START).dt.days
+    assert not daily(table[:1000], table[1000:]).alarms
+
+
+def test_a_stated_tolerance_stays_and_gates_values_but_not_rows(rng):
+    usual, day = lively(rng, 1)
+    slight = day.assign(x=day.x.mask(some(day, 0.1)), warmth=day.warmth + 1)
+    assert daily(usual, slight, tolerance=0.01).alarms
+    gated = daily(usual, slight, tolerance=0.2)
+    assert (gated.alarms, gated.to_dict()["tolerance"]) == ((), 0.2)
+    assert daily(usual, day[:30], tolerance=0.9).alarms
+
+
+def test_columns_that_count_or_tell_the_time_are_set_aside_by_name(rng, unexplained):
+    table = days(rng, 0, 31)
+    at = table["at"].dt
+    table = table.assign(
+        id=np.arange(3100),
+        code=[f"A{n:05}" for n in range(3100)],
+        loaded=table["at"] + pd.to_timedelta(rng.integers(0, 10**5, 3100), "s"),
+        weekday=at.day_name(),
+        month=at.month,
+        stamp=at.strftime("%Y%m%d").astype(int),
+        batch=[f"b{n * 7 % 31}" for n in at.day],
+        one=1,
+        born=START - pd.to_timedelta(rng.integers(0, 10**4, 3100), "D"),
+    )
+    timeline = daily(table[:1000], table[1000:])
+    assert not timeline.alarms
+    assert timeline.notes[0].startswith(
+        "Set aside id, code, loaded, weekday, month, stamp, batch, wh"
+    )
+    assert daily(table[:1000], table[1000:1100].assign(id=np.nan)).alarms
+
+
+def test_exclude_works_on_a_table_and_on_a_reference(rng, unexplained):
+    usual, day = lively(rng, 1)
+    for start in usual, coopt.reference(usual, time="at"):
+        assert daily(start, day.assign(x=0.0)).alarms
+        assert not daily(start, day.assign(x=0.0), exclude=["x"]).alarms
+    with pytest.raises(ValueError, match="exclude names 'y'"):
+        daily(usual, day, exclude="y")
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_per_finds_a_change_in_one_segment(dated, rng):
+    table = days(rng, 0, 6, 300).drop(columns="warmth")
+    table["k"] = rng.choice(list("abc"), len(table), p=[0.45, 0.45, 0.1])
+    table["x"] += 3 * (table.k == "a")
+    usual, day = table[:1500], table[1500:]
+    usual = usual if dated else usual.drop(columns="at")
+    assert not daily(usual, day, per="k").alarms
+    [reasons] = windows(daily(usual, day.assign(x=day.x + 4 * (day.k == "c")), per="k"), "reasons")
+    assert any(reason.startswith("where k is c, ") for reason in reasons)
+
+
+def test_the_segments_share_the_level(rng, unexplained):
+    usual, day = lively(rng, 1)
+    for per in None, "k":
+        assert daily(usual, day, per=per)._watcher.baseline.budgets(0.05).sum() == pytest.approx(
+            0.05
+        )
+
+
+@pytest.mark.parametrize("keeps_time", [True, False])
+def test_batches_get_the_verdicts_of_the_stream(keeps_time, rng, unexplained):
+    usual, stream = lively(rng, 4)
+    stream.loc[on(stream, 16), "x"] += 1
+    batches = {
+        str(date): rows if keeps_time else rows.drop(columns="at")
+        for date, rows in stream.groupby(stream["at"].dt.date)
+    }
+    timeline = coopt.monitor(coopt.reference(usual, time="at"), batches)
+    assert timeline.alarms == ("2025-01-22",)
+    assert windows(timeline, "reasons") == windows(daily(usual, stream), "reasons")
+
+
+def test_a_sampled_reference_does_not_make_large_windows_look_odd(rng, monkeypatch, unexplained):
+    monkeypatch.setattr("coopt._reference.digest.MOST_ROWS", 700)
+    table = days(rng, 0, 20, 5000, moves=0.1)
+    assert not daily(table[:70_000], table[70_000:]).alarms
+
+
+def test_the_band_of_pure_noise_is_passed_as_often_as_its_chance(rng):
+    values, seasons = rng.normal(size=(31, 20_000)), np.zeros((31, 1), int)
+    fit = rule.fitted(values[:30], np.ones((30, 20_000)), np.ones((30, 20_000), bool), seasons)
+    budgets = np.full(20_000, 0.2)
+    passed = np.abs(rule.distances(values[30], 0 * budgets, fit.band(1 + 0 * budgets, budgets))) > 1
+    assert 0.2 < passed.mean() / (rule.SAMPLING_PART * 0.2) < 1.1
+
+
+def test_with_no_history_a_few_rows_are_not_lost_on_the_glance(rng, monkeypatch):
+    monkeypatch.setattr(judging, "GLANCE_ROWS", 30)
+    usual, batch = (days(rng, 0, 1, each)[["x", "k"]] for each in (1000, 400))
+    quiet = coopt.monitor(usual, [batch.assign(k=batch.k.mask(batch.index == 7, "z"))])
+    assert (quiet.alarms, windows(quiet, "new")) == ((), [["k has a new level, z (1 row)"]])
+    assert coopt.monitor(usual, [batch.assign(x=batch.x.mask(some(batch, 0.05)))]).alarms
+
+
+def test_the_report_has_each_alarm_s_course_and_shape(rng):
+    usual, stream = lively(rng, 3)
+    stream.loc[on(stream, 15), "x"] += 2
+    timeline = daily(usual, stream)
+    [chart], shape = timeline._progress.memory.charts, timeline._progress.windows[1].shape
+    values, low, high = chart.lines
+    assert np.array(chart.names)[(values < low) | (values > high)].tolist() == ["2025-01-21"]
+    assert (chart.names[0], chart.names[-1]) == ("2025-01-06", "2025-01-22")
+    assert [sum(shape.reference), sum(shape.window)] == pytest.approx([1, 1], abs=1e-3)
+    page = timeline.to_html()
+    assert "By window: the mean of the middle half of x" in page
+    assert "Shares of rows by x, in 2025-01-21 and in the reference" in page
