@@ -103,7 +103,7 @@ def claims_run(name, run):
         after, before = (
             np.tile(held, 100) @ region.contains(t) + 1e-9 for t in (redrawn, unshifted)
         )
-        covered.append(region.interval[0] <= -sign * np.log(after / before) <= region.interval[1])
+        covered.append(region.interval[0] <= sign * np.log(after / before) <= region.interval[1])
     return (
         quiet.size.at_least == 0,
         result.size.at_least <= size,
