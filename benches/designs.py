@@ -121,6 +121,15 @@ def tilted(shift, rng, sizes=(1000, 1000), tilt=0.7):
     return pd.DataFrame(rows).assign(group=group, weight=weight)
 
 
+def poor_overlap(shift, rng):
+    """True inverse propensity weights, of which the largest are mostly not seen."""
+    x, y = rng.normal(size=(2, 400))
+    chance = special.expit(2 * x)
+    group = rng.random(400) < chance
+    table = pd.DataFrame({"x": x, "group": group, "weight": 1 / np.abs(~group - chance)})
+    return table.assign(y=y + shift * group) if shift else table
+
+
 def crashes(rng):
     table = real("DAAG", "nassCDS").query("weight > 0").sample(3000, random_state=rng)
     columns = ["dvcat", "dead", "airbag", "seatbelt", "frontal", "sex", "ageOFocc", "weight"]
@@ -131,8 +140,10 @@ WEIGHTED = {
     "importance weights, no difference": partial(tilted, 0),
     "the same, 1,000 + 60 rows": partial(tilted, 0, sizes=(1000, 60)),
     "the same, 60 + 1,000 rows": partial(tilted, 0, sizes=(60, 1000)),
+    "inverse propensity weights with poor overlap": partial(poor_overlap, 0),
     "nassCDS, split by a coin": crashes,
     "importance weights, a shift of 0.2": partial(tilted, 0.2),
+    "poor overlap, a shift of 0.6": partial(poor_overlap, 0.6),
 }
 
 

@@ -38,8 +38,9 @@ FEATURE_STEPS = 3
 KEPT_TOGETHER = 8
 # A flip that the nuisance all but absorbs has a score near 0, and must not divide by 0.
 LEAST_KEPT = 0.02
-# Set by benches/designs.py, weighted, so that small samples with uneven weights hold the level.
-UNSEEN = 1.5
+# A sample may lack this many heavy rows by chance, each with at most this share of the variance:
+# a heavier one that was seen has widened the variance already. Set by benches/designs.py, weighted.
+UNSEEN_ROWS, HEAVIEST_UNSEEN = 3, 0.12
 
 
 class Flipped:
@@ -208,9 +209,8 @@ def _layers(
     yield from (layer for layer in layers if layer.share > LEAST_PART * total)
 
 
-def _unseen_share(layer: Flipped) -> float:
-    """The share of the variance that unseen heavy rows may add. A sample that lacks them by chance
-    is both off centre and seems precise, which no flip of signs can mimic."""
+def _heavy_share(layer: Flipped) -> float:
+    """The share of the variance that a typical heavy row has, beyond that with no weights."""
     counts = layer.model.counts
 
     def heaviness(terms: Floats) -> float:
@@ -218,14 +218,27 @@ def _unseen_share(layer: Flipped) -> float:
 
     each = layer.model.weights / counts
     excess = (heaviness(each * residual) - heaviness(residual) for residual in layer.residuals)
-    return UNSEEN * math.sqrt(max(*excess, 0.0))
+    return math.sqrt(max(*excess, 0.0))
 
 
-def flipped_layers(
-    study: Study, cases: Cases, random: np.random.Generator
-) -> tuple[list[Flipped], float]:
-    """They share their units. With them comes the factor by which the observed scores' variance
-    exceeds that of flipped ones."""
+def unseen_rows(layers: list[Flipped]) -> Floats:
+    """(contrasts, units): times a unit's squared term, the variance that unseen heavy rows would
+    add if they were like its own. A sample that lacks them by chance is both off centre and seems
+    precise, which no flip of signs can mimic."""
+    squares = [
+        [
+            np.bincount(layer.bundle, row**2 / layer.model.counts, layer.count)
+            for row in layer.weights
+        ]
+        for layer in layers
+    ]
+    held = np.average(squares, axis=0, weights=[layer.share for layer in layers])
+    heavy = min(max(map(_heavy_share, layers)), HEAVIEST_UNSEEN)
+    return np.asarray(UNSEEN_ROWS * heavy**2 / (held + 1e-12))
+
+
+def flipped_layers(study: Study, cases: Cases, random: np.random.Generator) -> list[Flipped]:
+    """They share their units."""
     design, contrasts = study.design, len(study.contrasts)
     most = int(np.clip(MOST_TERMS // contrasts, FEWEST_BUNDLES, MOST_BUNDLES))
     if cases.cluster is None:
@@ -249,5 +262,4 @@ def flipped_layers(
     layers = layers_of(sampled) if design.visits is None else []
     if len(rows) > sampled or not layers:
         layers += [layer.of_columns_only() for layer in layers_of(MOST_WEIGHTS / contrasts)]
-    unseen = max(map(_unseen_share, layers), default=0.0) if design.is_sampled else 0.0
-    return layers, design.inflation * (1 + unseen)
+    return layers

@@ -10,7 +10,7 @@ from .relabelling import BATCH
 
 # The skew that is seen understates the true one just when it matters. Set by benches/designs.py,
 # weighted.
-RESTORED = 3.0
+RESTORED = 8.0
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Flipping:
     sample_weights: Floats
     # The factor by which the observed score's variance exceeds that of flipped ones.
     inflation: float
-    # Whether sampling weights can make a few terms far larger than the rest.
-    skewed: bool
+    # With sampling weights, which can make a few terms far larger than the rest: `unseen_rows`.
+    unseen: Floats | None
 
     title = "Flipping signs"
     available = True
@@ -45,15 +45,16 @@ class Flipping:
         return 1 / self._ways
 
     def unskewed(self, terms: Array) -> Array:
-        """The observed scores, from their terms on the last axis. A sum that by chance lacks its
-        rare, large terms is far out and seems precise. Flips cannot mimic that, so such a score is
-        judged by the variance that it would have with those terms restored."""
+        """The observed scores, from their terms (features, contrasts, units). A sum that by chance
+        lacks its rare, large terms is far out and seems precise. Flips cannot mimic that, so such a
+        score is judged by the variance that it would have with those terms restored."""
         scores, squares = terms.sum(axis=-1, keepdims=True), np.square(terms)
         variance = self.inflation
-        if self.skewed:
+        if self.unseen is not None:
             cubes = (squares * terms).sum(axis=-1, keepdims=True)
             skew = cubes / (squares.sum(axis=-1, keepdims=True) + 1e-12)
-            variance = variance * (1 + RESTORED * (-scores * skew).clip(0))
+            unseen = (squares * self.unseen[: terms.shape[-2]]).max(axis=-1, keepdims=True)
+            variance = variance * (1 + RESTORED * (-scores * skew).clip(0)) + unseen
         return np.asarray(scores / np.sqrt(variance))
 
     def draw(self, numbers: range, run: Run) -> Array:

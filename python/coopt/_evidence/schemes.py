@@ -8,7 +8,7 @@ import numpy as np
 
 from .._design.bundles import bundled, bundled_along, of_parts
 from .._design.cases import Cases, cases_of
-from .._design.flipped import flipped_layers
+from .._design.flipped import flipped_layers, unseen_rows
 from .._design.study import Study
 from .._design.unit_sums import UnitSums
 from .._design.units import Units
@@ -70,11 +70,12 @@ def resampled(study: Study, n_resamples: int) -> Resampled:
     cases, random = cases_of(study, None), study.random("units")
     if units := _permutable_units(study, cases, random):
         return permuted(study, units, seed, n_resamples)
-    layers, inflation = flipped_layers(study, cases, random)
+    layers = flipped_layers(study, cases, random)
     # A part that holds little of a contrast can still be the more precise, as pairs are.
     priors = np.sqrt([layer.share for layer in layers])
     shares = np.array(study.sizes[: len(study.contrasts)]) / sum(study.sizes)
+    unseen = unseen_rows(layers) if study.design.is_sampled else None
     scheme = Flipping(
-        layers[0].count, seed, n_resamples, 1 - shares, inflation, study.design.is_sampled
+        layers[0].count, seed, n_resamples, 1 - shares, study.design.inflation, unseen
     )
     return Resampled(study, layers, priors / priors.sum(), scheme)
