@@ -97,11 +97,19 @@ def use(result, table, rng, tmp_path):
     assert math.isfinite(result.statistic)
     assert not (result.differs and result.inconclusive and not result.new)
     assert 0 <= result.size.at_least <= result.size.estimate <= 1
-    parts = result.findings(), result.regions(), result.by_column(), result.pairwise()
+    parts = (
+        result.findings(),
+        result.regions(),
+        result.by_column(),
+        result.pairwise(),
+        result.effects(),
+    )
     for part in result, *parts:
         assert not re.search(r"\bnan\b", str(part) + part._repr_html_()), part
     for part in parts:
         assert len(part.to_frame()) == len(part)
+    for effect in result.effects():
+        assert effect.low is None or effect.low <= effect.estimate <= effect.high, effect
     for region in result.regions():
         assert region.contains(table).shape == (len(table),)
     for finding in result.findings():

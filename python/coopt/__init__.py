@@ -9,6 +9,7 @@ from ._answers.comparison import Comparison
 from ._answers.density import DensityPosterior
 from ._answers.distances import Distances
 from ._answers.distribution import Distribution
+from ._answers.effects import EffectTable
 from ._answers.findings import Finding, Findings
 from ._answers.node import Node
 from ._answers.posterior import Posterior
@@ -37,6 +38,7 @@ __all__ = [
     "DensityPosterior",
     "Distances",
     "Distribution",
+    "EffectTable",
     "Finding",
     "Findings",
     "Interval",

@@ -11,6 +11,7 @@ from ._binning.layout import Binning
 from ._binning.spaces import stated_spaces
 from ._blas import serial_blas
 from ._dask.counting import Counted, fit_partitioned, is_partitioned
+from ._design.amounts import amounts_of
 from ._design.binned_data import BinnedData
 from ._design.contrasts import shape_values
 from ._design.covariates import mid_ranks
@@ -145,7 +146,8 @@ def _in_memory(samples: Samples, request: Request, seed: int) -> Study:
         notes += dependence_hints(study, samples)
     notes += ordered_label_hint(study)
     exact = exact_facts(samples, study.rows, study.columns, study.compared)
-    data = replace(study.data, exact=exact, inputs=samples.kept_inputs())
+    amounts = amounts_of(samples, study.data.layout.axes, study.rows, study.design)
+    data = replace(study.data, exact=exact, amounts=amounts, inputs=samples.kept_inputs())
     return study.revised(fitted=replace(fitted, notes=(*fitted.notes, *notes)), data=data)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,9 +12,15 @@ import numpy as np
 from .._blas import serial_blas
 from .._design.design import Cut
 from .._design.study import Study
+from .._effects.contrast import slope_unit, visit_name
+from .._effects.effect import Effects
+from .._effects.margins import with_margins
+from .._effects.table import effects_of
 from .._evidence.verdict import Verdict
 from .._explain.answers import ColumnSummary, Explanation, Size, Sizes
 from .._explain.by_column import balance, column_pvalues, column_sizes, column_table, separators
+from .._explain.changes import change_sizes
+from .._explain.curves import curves_of
 from .._explain.examples import typical_positions, with_example_rows
 from .._explain.findings import explain
 from .._explain.scores import Scorer
@@ -31,6 +38,7 @@ from .._store.records import record, save
 from .._store.writing import write_whole
 from .._types import Floats, Name
 from .distances import Distances, Metric
+from .effects import EffectTable
 from .findings import Finding, Findings
 from .posterior import Posterior
 from .regions import Regions
@@ -42,7 +50,7 @@ from .tables import ColumnTable, PairTable
     "posterior",
     "_verdict",
     "_seed",
-    remembered=("distances", "_sizes", "_by_column"),
+    remembered=("distances", "_sizes", "_by_column", "_effects"),
     pickled="alone",
 )
 class Comparison:
@@ -162,6 +170,22 @@ class Comparison:
         """Each column by itself: its size, its adjusted p-value, and each sample's plain facts."""
         return ColumnTable(self._by_column, self._cast)
 
+    def effects(self, *, margins: Mapping[Any, float] | None = None) -> EffectTable:
+        """Each column's effects in its own units, with 95% intervals that follow the design.
+
+        Each interval holds by itself, and does not allow for the others; see docs/effects.md.
+
+        Parameters
+        ----------
+        margins : mapping, optional
+            By column, the largest difference or slope that does not matter. It adds `equivalent`:
+            whether both one-sided tests at `level` put the effect inside the margin.
+        """
+        rows, notes = self._effects.rows, self._effects.notes
+        if margins is not None:
+            rows = with_margins(rows, margins, self.posterior._study.data.layout.axes)
+        return EffectTable(rows, self._cast, notes, margins is not None)
+
     def pairwise(self) -> PairTable:
         """The size of each pair of samples."""
         return PairTable(pairs(self._sizes, self.posterior.samples), self._cast)
@@ -217,9 +241,8 @@ class Comparison:
 
     @lazy
     def _sizes(self) -> Sizes:
-        return sizes_of(
-            self.posterior._study.held, self._explanation, self.pvalue <= 0.05, self.level
-        )
+        sized = sizes_of if self.posterior._study.design.visits is None else change_sizes
+        return sized(self.posterior._study.held, self._explanation, self.pvalue <= 0.05, self.level)
 
     @lazy
     def _scorer(self) -> Scorer:
@@ -234,14 +257,21 @@ class Comparison:
     def _by_column(self) -> tuple[ColumnSummary, ...]:
         return column_table(self.posterior._study, self._verdict)
 
+    @lazy
+    def _effects(self) -> Effects:
+        return effects_of(self.posterior._study, self.level)
+
     @property
     def _cast(self) -> Cast:
         study = self.posterior._study
         design, labels = study.design, study.fitted.labels
-        along = design.along.axis.label if design.along else ""
-        return Cast(
-            study.samples, labels, study.layout, study.compared, design.subjects, along, self.cut
-        )
+        cast = Cast(study.samples, labels, study.layout, study.compared, design.subjects)
+        if design.along is not None:
+            axis = design.along.axis
+            return replace(cast, along=axis.label, cut=self.cut, slope_unit=slope_unit(axis))
+        if design.visits is not None:
+            return replace(cast, across=design.visits.axis.label, first_visit=visit_name(study, 0))
+        return cast
 
     def _column_sizes(self) -> dict[str, float]:
         """By label, without the table's p-values."""
@@ -288,7 +318,7 @@ class Comparison:
     def _details(self) -> Details:
         metrics: tuple[Metric, ...] = ("l1", "hellinger2")
         distances = tuple(self.posterior._draws(self.distances, metric) for metric in metrics)
-        return Details(distances, self._by_column, self.importance)
+        return Details(distances, self._by_column, self.importance, self._effects)
 
     def _scene(self) -> Scene:
         study = self.posterior._study
@@ -298,6 +328,8 @@ class Comparison:
             differs=self._verdict.explains,
             verdict=title_text(self._verdict, self.size if study.design.comparable else None),
             regions=self._explanation.regions,
+            curves=partial(curves_of, study),
+            cut=self.cut,
             mass=None if study.design.is_plain else study.weights,
         )
 

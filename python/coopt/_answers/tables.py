@@ -15,7 +15,7 @@ from .listed import Item, Listed
 MOST_LINES = 40
 
 
-class _Table(Listed[Item]):
+class Table(Listed[Item]):
     def __init__(self, items: Iterable[Item], cast: Cast) -> None:
         super().__init__(items)
         self._cast = cast
@@ -33,7 +33,7 @@ class _Table(Listed[Item]):
 
 
 @record("column table", "_items", "_cast", pickled="alone")
-class ColumnTable(_Table[ColumnSummary]):
+class ColumnTable(Table[ColumnSummary]):
     """Each column by itself, the clearest difference first; see docs/results.md."""
 
     def _cells(self) -> Cells:
@@ -45,7 +45,7 @@ class ColumnTable(_Table[ColumnSummary]):
 
 
 @record("pair table", "_items", "_cast", pickled="alone")
-class PairTable(_Table[Size]):
+class PairTable(Table[Size]):
     """A list with the `Size` of each pair of samples, the farthest apart first."""
 
     def _cells(self) -> Cells:

@@ -112,7 +112,7 @@ class RankAxis(RangeAxis):
     edges: Array
 
     def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
-        values, bins = self._comparable(column), empty_bins(len(column), self.bins + 1)
+        values, bins = self.comparable(column), empty_bins(len(column), self.bins + 1)
         if values.dtype == self.edges.dtype == np.float64:
             _core.bin_by_edges(values, self.edges, bins, run)
         else:
@@ -131,7 +131,7 @@ class RankAxis(RangeAxis):
         bins[outside] = 0
         return bins, outside
 
-    def _comparable(self, column: Column) -> Array:
+    def comparable(self, column: Column) -> Array:
         if column.kind == "empty" or column.values.dtype == self.edges.dtype:
             return column.values
         measured = self._measured(column, self.edges.dtype.kind)
@@ -155,7 +155,7 @@ class RankAxis(RangeAxis):
         return None if stands_for(np.concatenate([before, after]), value).any() else value
 
     def _equal(self, column: Column, value: Any) -> Mask:
-        values = self._comparable(column)
+        values = self.comparable(column)
         if values.dtype.kind in "Mm":
             return compare_times(values, "=", seconds(value))
         if values.dtype == self.edges.dtype == np.float64:
@@ -189,7 +189,7 @@ class QuantileAxis(RankAxis):
         return np.concatenate([self.ranks.lowest[:1], self.edges, self.ranks.highest[-1:]])
 
     def bin(self, column: Column, run: Run) -> tuple[Array, Mask | None]:
-        values = self._comparable(column).astype(np.float64)
+        values = self.comparable(column).astype(np.float64)
         outside = ~((values >= self.edge(0)) & (values <= self.edge(self.size)))
         return super().bin(column, run)[0], outside if outside.any() else None
 

@@ -66,7 +66,13 @@ def _parsed(parser: argparse.ArgumentParser, argv: Sequence[str]) -> argparse.Na
 def _compare(argv: Sequence[str]) -> argparse.Namespace:
     usage = ["FILE FILE [FILE ...]", "FILE --by COLUMN", "FILE --along COLUMN", "--design SHEET"]
     data = flags.add_columns, flags.add_rows, flags.add_design
-    answer = flags.add_verdict, flags.add_pvalue, flags.add_examples, flags.add_output
+    answer = (
+        flags.add_verdict,
+        flags.add_pvalue,
+        flags.add_effects,
+        flags.add_examples,
+        flags.add_output,
+    )
     arguments = _parsed(parser := _parser("compare", usage, COMPARE, *data, *answer), argv)
     files = arguments.files
     if files and arguments.design is not None:

@@ -7,7 +7,8 @@ from typing import Any
 from .. import Comparison, compare
 from .._answers.views import summary_of
 from .._input.roles import grouped_by
-from .._show.text import comparison_text
+from .._show.effects import effect_cells, effect_data, effects_title
+from .._show.text import comparison_text, table_text
 from .errors import Status
 from .inputs import files_of, working
 from .output import check_outputs, deliver, tell
@@ -73,11 +74,31 @@ def _status(result: Comparison, threshold: float | None) -> Status:
     return Status.DONE
 
 
+def _deliver(result: Comparison, arguments: argparse.Namespace) -> None:
+    margins = dict(arguments.margin) or None
+    effects = result.effects(margins=margins) if arguments.effects or margins else None
+
+    def text() -> str:
+        summary = summary_of(result)
+        printed = comparison_text(replace(summary, notes=()))
+        if effects is None:
+            return printed
+        for note in effects.notes:
+            tell("note", note)
+        table = table_text(*effect_cells(effects, summary.cast)) if effects else "None."
+        return f"{printed}\n\n{effects_title(summary.cast)}:\n{table}"
+
+    def data() -> dict[str, Any]:
+        return result.to_dict() | ({"effects": list(map(effect_data, effects))} if effects else {})
+
+    deliver(result, text, arguments, data)
+
+
 def run(arguments: argparse.Namespace) -> Status:
     check_outputs(arguments, arguments.files or [arguments.design])
     with working(arguments.scheduler) as executor:
         result = _compare(arguments, executor)
-        deliver(result, lambda: comparison_text(replace(summary_of(result), notes=())), arguments)
+        _deliver(result, arguments)
     if arguments.fail_if_different and result.differs:
         return Status.FAILED
     if arguments.fail_if_different and result.inconclusive and arguments.fail_below is None:

@@ -176,6 +176,31 @@ def add_running(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
 
+def _margin(text: str) -> tuple[str, float]:
+    name, _, margin = text.rpartition("=")
+    try:
+        if name and 0 < float(margin) < math.inf:
+            return name, float(margin)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"must be a column and a number above 0, such as weight=1.5, not {text!r}"
+    )
+
+
+def add_effects(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("effects").add_argument
+    add("--effects", action="store_true", help="also print each column's effects, with intervals")
+    add(
+        "--margin",
+        metavar="COLUMN=SIZE",
+        type=_margin,
+        action="append",
+        default=[],
+        help="say whether this column's effect is shown to be smaller; may be repeated",
+    )
+
+
 def add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON, and nothing else")

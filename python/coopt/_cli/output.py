@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from .._answers.comparison import Comparison
 from .._checks import optional
@@ -82,10 +82,15 @@ def check_outputs(arguments: argparse.Namespace, inputs: list[str], replaced: in
 
 
 def deliver(
-    result: Comparison | Timeline, text: Callable[[], str], arguments: argparse.Namespace
+    result: Comparison | Timeline,
+    text: Callable[[], str],
+    arguments: argparse.Namespace,
+    data: Callable[[], dict[str, Any]] | None = None,
 ) -> None:
+    """`data` takes the place of the result's own JSON."""
     if arguments.html is not None:
         write_report(result, arguments.html)
     if arguments.save is not None:
         write(result.save, arguments.save, "result")
-    show(json.dumps(result.to_dict(), indent=2, allow_nan=False) if arguments.json else text())
+    data = data or result.to_dict
+    show(json.dumps(data(), indent=2, allow_nan=False) if arguments.json else text())

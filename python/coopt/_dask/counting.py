@@ -14,7 +14,9 @@ import numpy as np
 from .._binning.axes import bin_inside, in_runs
 from .._binning.layout import Binned, Box, Layout
 from .._binning.paper import total_log_base
+from .._binning.ranked import RankAxis
 from .._binning.rounding import warn_of_rounding
+from .._design.amounts import Amounts, sums_by_sample
 from .._design.binned_data import BinnedData
 from .._design.columns import Columns
 from .._design.units import Units
@@ -25,7 +27,7 @@ from .._run import INLINE
 from .._trees.fitting import Request
 from .._trees.lookahead import at_horizon
 from .._trees.model import Fitted, Model
-from .._types import Array, Name
+from .._types import Array, Floats, Name
 from .designs import Chances, design_chances
 from .partitions import Partitions, Reader, checksum, unsteady
 from .subsample import (
@@ -71,6 +73,8 @@ class Counts(NamedTuple):
     log_base: float
     checksum: int
     tallies: Tallies | None = None
+    # (columns, 2, samples), as in `Amounts`.
+    sums: Floats | None = None
     # A value outside the space may only mean that the frame has changed, which is known later.
     error: Exception | None = None
 
@@ -98,6 +102,15 @@ def _in_bins(samples: Samples, plan: Plan) -> tuple[Binned, float]:
     return Binned(bins, relabelled(samples, plan.names), samples.weights), log_base
 
 
+def _sums(samples: Samples, rows: Binned, plan: Plan) -> Floats:
+    sums = np.zeros((len(rows.bins), 2, len(plan.names)))
+    for place, (axis, bins) in enumerate(zip(plan.layout.axes, rows.bins, strict=True)):
+        if isinstance(axis, RankAxis):
+            values = axis.comparable(samples.converted(axis.name, own_column(samples, axis.name)))
+            sums[place] = sums_by_sample(axis, values, bins, rows, len(plan.names))
+    return sums
+
+
 def _count(reader: Reader, partition: Any, place: int, number: int, plan: Plan) -> Counts:
     samples = reader.read(partition, place)
     try:
@@ -106,7 +119,8 @@ def _count(reader: Reader, partition: Any, place: int, number: int, plan: Plan) 
     except (TypeError, ValueError) as error:
         return Counts(np.zeros((0, 4), np.uint64), 0.0, checksum(samples), error=error)
     tallies = plan.dealer.tallies(rows, (place, number)) if plan.dealer else None
-    return Counts(entries.reshape(-1, 4), log_base, checksum(samples), tallies)
+    sums = _sums(samples, rows, plan) if plan.dealer and plan.dealer.pieces else None
+    return Counts(entries.reshape(-1, 4), log_base, checksum(samples), tallies, sums)
 
 
 def _summed(parts: list[Counts]) -> Counts:
@@ -120,7 +134,12 @@ def _summed(parts: list[Counts]) -> Counts:
     error = next((part.error for part in parts if part.error is not None), None)
     log_base, total = sum(part.log_base for part in parts), sum(part.checksum for part in parts)
     tallies = [part.tallies for part in parts if part.tallies is not None]
-    return Counts(summed, log_base, total, added(tallies) if tallies else None, error)
+    sums = [part.sums for part in parts if part.sums is not None]
+    with np.errstate(invalid="ignore"):
+        summed_values = np.sum(sums, axis=0) if sums else None
+    return Counts(
+        summed, log_base, total, added(tallies) if tallies else None, summed_values, error
+    )
 
 
 def _in_boxes(
@@ -149,7 +168,17 @@ class Counted:
     def binned_data(self) -> BinnedData:
         tallies, data = self.counts.tallies, BinnedData.of_fit(self.fitted)
         assert tallies is not None
-        return replace(data, rows=tallies.subsample, margins=tuple(tallies.margins), source=self)
+        sums = zip(
+            data.layout.axes, () if self.counts.sums is None else self.counts.sums, strict=False
+        )
+        amounts = Amounts({axis.name: table for axis, table in sums if isinstance(axis, RankAxis)})
+        return replace(
+            data,
+            rows=tallies.subsample,
+            margins=tuple(tallies.margins),
+            amounts=amounts,
+            source=self,
+        )
 
     def bundles(self) -> tuple[Binned, Units] | None:
         dealer, tallies = self.plan.dealer, self.counts.tallies

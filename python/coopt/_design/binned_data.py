@@ -11,6 +11,7 @@ from .._reference.novelty import Novelty
 from .._store.records import record
 from .._trees.model import Fitted
 from .._types import Array, Floats, Name
+from .amounts import Amounts
 from .facts import Exact
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class BinnedData:
     changes: tuple[str, ...] = ()
     # Where `rows` stood in the input, if that is known.
     inputs: InputPositions | None = None
+    amounts: Amounts = field(default_factory=Amounts)
     source: Source | None = field(default=None, compare=False)
 
     @classmethod
@@ -60,7 +62,7 @@ class BinnedData:
         """As if these were all that there is."""
         sizes = tuple(map(int, np.bincount(rows.labels, rows.weights, len(self.sizes))))
         unknown: dict[str, Any] = dict.fromkeys(("pvalues", "inputs", "source"))
-        return replace(self, rows=rows, sizes=sizes, margins=(), **unknown)
+        return replace(self, rows=rows, sizes=sizes, margins=(), amounts=Amounts(), **unknown)
 
     @property
     def is_whole(self) -> bool:

@@ -118,7 +118,9 @@ class Projection:
     def _orthonormal(self, terms: Floats) -> Floats:
         if not terms.shape[1]:
             return terms
-        terms = terms / (np.sqrt(self.weights @ np.square(terms)) + 1e-300)
+        # A term can lie wholly in rows that have no weight.
+        norms = np.sqrt(self.weights @ np.square(terms))
+        terms = terms / np.where(norms > 0, norms, np.inf)
         terms -= self._absorbed.fitted(terms)
         rooted = terms * np.sqrt(self.weights)[:, None]
         lengths, vectors = np.linalg.eigh(rooted.T @ rooted)

@@ -54,9 +54,16 @@ class LinearModel:
 
     @classmethod
     def of(
-        cls, design: Design, labels: Array, contrasts: Contrasts, rows: Array, counts: Floats
+        cls,
+        design: Design,
+        labels: Array,
+        contrasts: Contrasts,
+        rows: Array,
+        counts: Floats,
+        flexibility: float = 1.0,
     ) -> "LinearModel":
-        """`labels` and `contrasts` are of all the study's rows, and `counts` of the chosen ones."""
+        """`labels` and `contrasts` are of all the study's rows, and `counts` of the chosen ones.
+        With less `flexibility`, covariates get the terms that this share of the units would."""
         weights = counts if design.base_weights is None else counts * design.base_weights[rows]
         unit = None if design.cluster is None else numbered(design.cluster[rows])
         contrasts = contrasts.take(rows)
@@ -67,6 +74,7 @@ class LinearModel:
         if unit is not None and covariates:
             distinct = numbered(unit, *(bins for _, bins in covariates)).max() + 1
             units = int(min(distinct, INSIDE_UNITS * (unit.max() + 1)))
+        units = int(units * flexibility)
         visit = None if design.visits is None else numbered(design.visits.bins[rows])
         nuisance = covariate_terms(
             covariates,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from .._binning.layout import Box
+from .._effects.effect import Effect
 from .._store.records import record
 from .._types import Array, Floats, Name
 from .odds_model import OddsModel
@@ -65,6 +66,8 @@ class FindingSummary:
     course: str = ""
     # Only if they were asked for, since they are raw rows.
     examples: tuple[ExampleRow, ...] = ()
+    # Of a shift: its first column's difference in means or in changes, or its slope.
+    effect: Effect | None = None
 
 
 @record("explanation")

@@ -13,6 +13,7 @@ from .._evidence.schemes import resampled
 from .._evidence.verdict import Verdict
 from .._types import Floats
 from .answers import ColumnSummary
+from .changes import column_change_sizes
 from .measures import quantile
 from .size import held_out_folds
 
@@ -58,7 +59,7 @@ def _separates(study: Study, column: int) -> bool:
 
 
 def separators(study: Study) -> tuple[str, ...]:
-    if not len(study.held.rows) or not study.compared:
+    if not len(study.held.rows) or not study.compared or study.design.visits:
         return ()
     columns = study.columns
     pure = columns.totals(columns.counts.max(axis=1))[: study.compared] >= SEPARATE * columns.rows
@@ -161,6 +162,8 @@ def column_table(study: Study, verdict: Verdict) -> tuple[ColumnSummary, ...]:
     with serial_blas():
         sizes = column_sizes(study.held, weighted=True)
         before = column_sizes(study, weighted=False) if is_weighed else None
+        if study.design.visits is not None:
+            sizes[: study.compared], before = column_change_sizes(study), None
     table = [
         ColumnSummary(
             **_facts(study, column),

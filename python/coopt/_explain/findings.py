@@ -14,9 +14,11 @@ from .._trees.forest import Forest, deviance, runs_of
 from .._types import Array, Floats
 from .answers import Explanation, FindingSummary, RegionSummary
 from .candidates import term
+from .changes import explain_changes
 from .disjoint import MOST_REGIONS, disjoint_regions
 from .measures import quantile, rank_correlation, width
 from .problem import Problem
+from .quoting import with_effects
 from .regions import by_sample, counted_region, held_rows, region_of
 from .search import LATER, Found, Search
 from .sides import table_gain
@@ -279,11 +281,17 @@ def _recounted(
 
 def explain(study: Study) -> Explanation:
     """For one sample, the study holds rows of the base as a second."""
+    if study.design.visits is not None:
+        return explain_changes(study)
+    return with_effects(study, _explained(study))
+
+
+def _explained(study: Study) -> Explanation:
     if not study.compared or not study.design.comparable:
         return Explanation()
     if (source := study.data.source) is not None:
         return _recounted(
-            study, explain(study.held) if study.data.margins else Explanation(), source.count
+            study, _explained(study.held) if study.data.margins else Explanation(), source.count
         )
     if not study.data.is_whole:
         return _from_nodes(study)

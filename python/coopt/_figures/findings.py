@@ -14,6 +14,7 @@ from .._types import Floats
 from .canvas import LITERAL, SMALL, canvas, share_axis, title
 from .choices import one_detector
 from .colours import GREY, colour_of, looks
+from .curves import draw_curves
 from .regions import draw_regions
 
 if TYPE_CHECKING:
@@ -52,6 +53,10 @@ def draw_finding(
     scene: Scene, finding: FindingSummary, number: int, text: str, ax: Axes | None
 ) -> Axes:
     ax = canvas(ax, FINDING_SIZE)
+    if curves := scene.curves(finding):
+        draw_curves(ax, curves, finding, scene.labels, scene.cut)
+        title(ax, text)
+        return ax
     shares = finding.by_subject
     # With a row for each subject, every share is 0 or 1.
     if shares is not None and sum(scene.sizes) >= 3 * np.isfinite(shares).sum():

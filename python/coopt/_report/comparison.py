@@ -7,10 +7,12 @@ from .._core import __version__
 from .._figures.choices import looks_of
 from .._figures.columns import columns_size, distributions_svg, draw_columns
 from .._figures.distances import draw_distances
+from .._figures.effects import MOST_EFFECTS, clearest, differences, draw_effects, effects_size
 from .._figures.findings import FINDING_SIZE, draw_finding
 from .._figures.importance import draw_importance, importance_size
 from .._figures.regions import draw_regions, regions_size
 from .._figures.tree import draw_tree, tree_size
+from .._show.effects import effect_cells
 from .._show.examples import example_cells
 from .._show.findings import sentence_parts
 from .._show.html import region_cells
@@ -37,11 +39,13 @@ def _sections(summary: Summary, details: Details, scene: Scene, tree: Outline) -
     yield definitions(facts(summary))
     if summary.findings:
         yield from _findings(summary, scene)
+    if details.effects.rows:
+        yield from _effects(summary, details)
     if details.by_column:
         yield from _columns(summary, details, scene)
     if len(scene.labels) > 2 and scene.differs and summary.comparable:
         yield from _pairs(summary)
-    if summary.columns:
+    if summary.columns and not summary.cast.across:
         yield from _regions(scene)
     yield element("h2", "Notes")
     yield bullets(summary.notes) if summary.notes else element("p", "None.")
@@ -61,6 +65,20 @@ def _findings(summary: Summary, scene: Scene) -> Iterator[str]:
             yield f"<figure>{image(draw, FINDING_SIZE, claim)}</figure>"
         if finding.examples:
             yield fitting_table(*example_cells(finding, summary.cast, MOST_LINES))
+
+
+def _effects(summary: Summary, details: Details) -> Iterator[str]:
+    every, cast = details.effects.rows, summary.cast
+    yield element("h2", "Effects")
+    if drawn := differences(every):
+        size = effects_size(min(len(drawn), MOST_EFFECTS))
+        caption = "Each interval holds by itself, and does not allow for the others."
+        yield figure(partial(draw_effects, drawn, cast, MOST_EFFECTS), size, caption)
+    leading = {effect.column for effect in clearest(drawn or every, MOST_EFFECTS)}
+    shown = [effect for effect in every if effect.column in leading][:MOST_LINES]
+    yield fitting_table(*effect_cells(shown, cast))
+    more = [f"{len(every) - len(shown):,} more are in the JSON."] if len(every) > len(shown) else []
+    yield aside(" ".join(["Points are percentage points.", *more, *details.effects.notes]))
 
 
 def _columns(summary: Summary, details: Details, scene: Scene) -> Iterator[str]:

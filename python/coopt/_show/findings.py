@@ -11,6 +11,7 @@ from .._binning.ranked import RankAxis
 from .._explain.answers import FindingSummary
 from .._text import listing, number, percent, percents, plain
 from .._types import Array, Floats
+from .effects import change_parts, quoted_effect
 from .summary import Cast
 
 # Of more samples than this, those on one side of a finding are taken together.
@@ -109,7 +110,8 @@ def _course_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     if finding.kind == "spread":
         ratio = f"{finding.values[0]:.3g} times as wide at {more} as at {less}"
         return f"the spread of {subject} {course}", f"the {finding.measure} is {ratio}"
-    high, low = figures(finding.values)
+    first_part, second_part = cast.labels
+    later, first = figures(finding.values if finding.more == (1,) else finding.values[::-1])
     if len(names) > 1:
         subject = (
             f"the average of {subject}" if finding.remark == "on average" else f"each of {subject}"
@@ -117,7 +119,7 @@ def _course_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     leader = f"{names[0]} has " if len(names) > 1 else ""
     return (
         f"{subject} {course}",
-        f"{leader}{finding.measure} {high} at {more}, against {low} at {less}",
+        f"{leader}{finding.measure} {later} at {second_part}, against {first} at {first_part}",
     )
 
 
@@ -169,11 +171,15 @@ def _smooth_parts(
 
 def sentence_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     """What differs, and the figures that show it, which can be empty."""
+    if cast.across:
+        return change_parts(finding, cast)
+    if finding.region is not None:
+        return _region_parts(finding, cast)
     if finding.course and finding.kind in ("shift", "spread"):
-        return _course_parts(finding, cast)
-    if finding.region is None:
-        return _smooth_parts(finding, cast.layout, cast.labels)
-    return _region_parts(finding, cast)
+        (claim, shown), first = _course_parts(finding, cast), 1
+    else:
+        (claim, shown), first = _smooth_parts(finding, cast.layout, cast.labels), apart(finding)[0]
+    return claim, shown + quoted_effect(finding, cast, first)
 
 
 def sentence(finding: FindingSummary, cast: Cast) -> str:

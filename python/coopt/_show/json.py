@@ -7,6 +7,7 @@ import numpy as np
 from .._binning.layout import Layout
 from .._explain.answers import ColumnSummary, FindingSummary, RegionSummary, Size
 from .._text import plain
+from .effects import effect_data
 from .examples import example_data
 from .findings import conditions, sentence
 from .summary import Cast, Details, Summary
@@ -32,6 +33,7 @@ def finding_data(finding: FindingSummary, cast: Cast) -> dict[str, Any]:
         "region": finding.region and region_data(finding.region, cast.layout),
         "measure": finding.measure or None,
         "values": plain(finding.values),
+        "effect": finding.effect and effect_data(finding.effect),
     }
     if finding.examples:
         data["example_rows"] = example_data(finding, cast)
@@ -93,6 +95,8 @@ def comparison_data(summary: Summary, details: Details) -> dict[str, Any]:
         "importance": {str(name): share for name, share in details.importance.items()},
         "findings": [finding_data(finding, cast) for finding in summary.findings],
         "by_column": list(map(column_data, details.by_column)),
+        "effects": list(map(effect_data, details.effects.rows)),
+        "effect_notes": list(details.effects.notes),
         "pairwise": list(map(size_data, pairs(summary.size, cast.samples))),
         "regions": [region_data(region, cast.layout) for region in summary.regions],
         "notes": list(summary.notes),

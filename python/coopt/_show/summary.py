@@ -1,5 +1,6 @@
 """All that is shown of a result, as plain data. Text, JSON, HTML and figures read only this."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 
 from .._binning.layout import Binned, Layout
 from .._design.design import Cut
+from .._effects.effect import Effects
 from .._evidence.verdict import Verdict
 from .._explain.answers import ColumnSummary, FindingSummary, RegionSummary, Sizes
+from .._explain.curves import Curves
 from .._store.records import record
 from .._types import Floats, Name
 
@@ -27,6 +30,11 @@ class Cast:
     # With ``along=``: that column's label, and where its change is sharpest.
     along: str = ""
     cut: Cut | None = None
+    # What a slope is per, such as "day".
+    slope_unit: str = ""
+    # With ``across=``: that column's label, and the visit that changes start at.
+    across: str = ""
+    first_visit: Any = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +92,7 @@ class Details:
     by_column: tuple[ColumnSummary, ...]
     # Whatever the verdict.
     importance: dict[Name, float]
+    effects: Effects
 
 
 @dataclass(frozen=True)
@@ -104,6 +113,9 @@ class Scene:
     mass: Floats | None = None
     # The number of the first region.
     numbered_from: int = 1
+    # With ``along=`` or ``across=``: a finding's curves, and where the change is sharpest.
+    curves: Callable[[FindingSummary], Curves | None] = lambda _: None
+    cut: Cut | None = None
 
     @property
     def weights(self) -> Floats:

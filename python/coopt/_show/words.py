@@ -13,6 +13,8 @@ from .summary import ModelSummary, Summary
 # The word for a size below each limit.
 SIZES = {"slight": 0.05, "small": 0.15, "moderate": 0.4, "large": math.inf}
 MOST_FINDINGS = 6
+# A doubled share is worth a word of its own, however few rows it touches.
+NOTABLE_RATIO = 2
 
 
 def pvalue_text(verdict: Verdict) -> str:
@@ -110,10 +112,29 @@ def title_text(verdict: Verdict, size: Size | None) -> str:
     )
 
 
+def _concentrated(summary: Summary) -> str:
+    """Few rows have to move to undo a sixfold risk of something rare, which is not slight."""
+    if summary.size.largest.estimate >= SIZES["small"]:
+        return ""
+    for place, finding in enumerate(summary.findings[:MOST_FINDINGS], 1):
+        if (region := finding.region) is None or region.interval[0] <= 0 <= region.interval[1]:
+            continue
+        most = max(finding.more, key=region.shares.__getitem__)
+        least = min(finding.less, key=region.shares.__getitem__)
+        high, low, labels = region.shares[most], region.shares[least], summary.cast.labels
+        if low <= 0:
+            return f" overall, but {labels[least]} has none of finding {place}"
+        if high >= NOTABLE_RATIO * low:
+            times = number(float(f"{high / low:.2g}"))
+            return f" overall, but finding {place} is {times} times as common in {labels[most]}"
+    return ""
+
+
 def size_text(summary: Summary) -> str:
     size = summary.size.largest
     first, second = (summary.cast.labels[summary.cast.samples.index(name)] for name in size.pair)
-    if not summary.comparable or summary.verdict.doubt:
+    is_of_changes = bool(summary.cast.across and summary.verdict.explains)
+    if not (summary.comparable or is_of_changes) or summary.verdict.doubt:
         return "not established"
     if not summary.verdict.explains:
         return f"not established (held-out rows give {percent(size.estimate)})"
@@ -124,7 +145,10 @@ def size_text(summary: Summary) -> str:
     bound = bound if size.at_least else "its 95% lower bound is 0"
     farthest = ", the two farthest apart" if len(summary.cast.labels) > 2 else ""
     moved = f"about {percent(size.estimate)} of {first} would have to move to match {second}"
-    return f"{word}: {moved}{farthest} ({bound})"
+    if is_of_changes:
+        moved = f"about {percent(size.estimate)} of {second} would have to move, at one visit, to "
+        moved += f"have changed as {first} did"
+    return f"{word}{_concentrated(summary)}: {moved}{farthest} ({bound})"
 
 
 def columns_text(summary: Summary) -> str:
@@ -177,7 +201,7 @@ def facts(summary: Summary) -> dict[str, str]:
         "Cut": cut_text(summary),
         "New": "; ".join(summary.new),
     }
-    if summary.verdict.explains and summary.comparable:
+    if summary.verdict.explains and (summary.comparable or summary.cast.across):
         found["Columns"] = columns_text(summary)
         if not summary.findings:
             found["Where"] = "the difference is spread thin, and no one finding stands out"

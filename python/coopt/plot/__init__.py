@@ -3,6 +3,7 @@
 Each function takes a result and an optional `ax`, returns its axes, and changes no global state.
 """
 
+from ._effects import effects
 from ._findings import by_column, finding
 from ._model import density, distances, importance, misfit, tree
 from ._overview import overview
@@ -13,6 +14,7 @@ __all__ = [
     "by_column",
     "density",
     "distances",
+    "effects",
     "finding",
     "importance",
     "misfit",

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _checked(result: object) -> Comparison:
+def checked_comparison(result: object) -> Comparison:
     if not isinstance(result, Comparison):
         raise TypeError(f"result must come from coopt.compare, not be a {type(result).__name__}.")
     return result
@@ -36,7 +36,7 @@ def finding(result: Comparison, ax: Axes | None = None, *, number: int = 1) -> A
     -------
     matplotlib Axes
     """
-    summary = summary_of(_checked(result))
+    summary = summary_of(checked_comparison(result))
     if not summary.findings:
         raise ValueError("The result has no findings. coopt.plot.regions draws its data.")
     own = summary.findings[whole_number("number", number, 1, len(summary.findings)) - 1]
@@ -60,6 +60,6 @@ def by_column(
     -------
     matplotlib Axes
     """
-    if not (columns := _checked(result).by_column()):
+    if not (columns := checked_comparison(result).by_column()):
         raise ValueError("There is nothing to draw, since the result's table of columns is empty.")
     return draw_columns(columns, result.level, whole_number("max_columns", max_columns, 1), ax)

@@ -1,0 +1,1 @@
+"""Each column's effect in its own units, with an interval that follows the design."""
