@@ -42,6 +42,16 @@ def column(rng, rows):
     return kinds[rng.integers(len(kinds))]
 
 
+def vectors(rng, label):
+    points = rng.normal(size=(len(label), rng.choice([2, 5, 40])))
+    moved = (label == 1)[:, None] * (rng.random((len(label), 1)) < rng.choice([0, 0.3, 1]))
+    points = [points + 3 * moved, points * (1 + moved), (points > 1) + moved, 0 * points + moved]
+    gaps = rng.random(len(label)) < rng.choice([0, 0, 0.2, 0.9])
+    return [
+        None if gap else point for gap, point in zip(gaps, points[rng.integers(4)], strict=True)
+    ]
+
+
 def draw(rng):
     rows = int(rng.choice([4, 9, 30, 120, 400], p=[0.05, 0.15, 0.25, 0.35, 0.2]))
     table = pd.DataFrame({f"c{n}": column(rng, rows) for n in range(rng.integers(1, 4))})
@@ -80,7 +90,10 @@ def draw(rng):
         "lookahead": 1,
         "example_rows": 2,
     }
-    return table, options | {name: value for name, value in rare.items() if rng.random() < 0.08}
+    options |= {name: value for name, value in rare.items() if rng.random() < 0.08}
+    if rng.random() < float(os.environ.get("COOPT_VECTORS", 0.2)):
+        table["vector"] = vectors(rng, label)
+    return table, options
 
 
 def refusal(error):

@@ -32,11 +32,19 @@ pub struct Permuter {
 }
 
 impl Permuter {
-    /// `rows` are the problem's own, pooled.
+    /// `rows` are the problem's own, pooled. Any further columns only tell rows apart.
     pub fn new(problem: Arc<Problem>, rows: Arc<Rows>, control: &Control) -> Result<Self> {
         let sizes = &problem.model().sizes;
         let whole = rows.total_weight() == sizes.iter().sum::<u64>();
         require(whole && sizes.len() > 1, "permutations need all rows")?;
+        let rows = match problem.grids.first().map(|grid| grid.rules.len()) {
+            Some(split) if split < rows.columns.len() => {
+                let mut rows = Arc::unwrap_or_clone(rows);
+                rows.columns.truncate(split);
+                Arc::new(rows)
+            }
+            _ => rows,
+        };
         problem.grids.iter().try_for_each(|grid| rows.check(&grid.rules))?;
         let order = by_size(sizes);
         // One set holds a permutation of two samples, if no two rows are alike.

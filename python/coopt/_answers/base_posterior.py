@@ -14,6 +14,7 @@ from .._design.binned_data import BinnedData
 from .._design.study import Study
 from .._explain.answers import Explanation, RegionSummary
 from .._explain.findings import explain
+from .._explain.vectors import with_vector_findings
 from .._lazy import lazy
 from .._show.markup import bullets, table
 from .._show.summary import ModelSummary, Scene
@@ -123,7 +124,7 @@ class BasePosterior:
     @lazy
     def _explanation(self) -> Explanation:
         with serial_blas():
-            return explain(self._study)
+            return with_vector_findings(self._study, explain(self._study))
 
     @property
     def _region_summaries(self) -> list[RegionSummary]:

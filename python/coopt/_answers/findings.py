@@ -28,7 +28,7 @@ class Finding:
     text : str
         One sentence, in the data's names and units.
     kind : str
-        ``"region"``, ``"shift"``, ``"spread"`` or ``"dependence"``.
+        ``"region"``, ``"shift"``, ``"spread"``, ``"dependence"``, or of vectors ``"cluster"``.
     columns : tuple
         The columns that it names.
     region : Region or None

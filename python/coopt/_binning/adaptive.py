@@ -6,8 +6,9 @@ from .._checks import NothingToCompare
 from .._input.column import Column
 from .._input.literals import as_spelled
 from .._input.samples import Samples
+from .._input.vectors import not_for
 from .._run import INLINE, Runner
-from .._text import column_label, listing
+from .._text import column_label, counted, listing
 from .._types import Array, Floats, Name
 from .axes import Axis, LevelAxis, bin_inside, check_complete
 from .layout import BRIEF_ROWS, Binning, Proposal
@@ -15,7 +16,8 @@ from .measures import Ranker
 from .recipes import Cuts, Pooled, Recipe
 from .spaces import Categories, ColumnSpace, Interval, Ordinal
 from .stated_axis import build_axis
-from .text import names_rows, read_measures, repeated_levels
+from .text import is_prose, names_rows, read_measures, repeated_levels
+from .vectors import vector_axis
 
 # Each scheme, its prior probability, and the most nodes that it gets when no depth is given.
 # Every permutation visits them all, so the grids that only move a first cut stay shallow.
@@ -50,7 +52,9 @@ def adaptive_binning(
     runner: Runner,
 ) -> Binning:
     run = runner.plain(len(samples.labels) < BRIEF_ROWS)
-    used, bins, constant, identifiers, partly = [], [], [], [], []
+    used: list[tuple[Axis, Floats, Floats]] = []
+    bins, constant, identifiers, partly, prose = [], [], [], [], []
+    vectors: dict[int, Array] = {}
     said: dict[str, list[str]] = {}
     ranker = Ranker(samples, said)
     with runner.bar("Ranking") as report:
@@ -59,6 +63,22 @@ def adaptive_binning(
             column = samples.column(name)
             if not keep_missing:
                 check_complete(column, name)
+            if column.kind == "vector" and not column.missing().all():
+                if name in spaces:
+                    raise not_for("space=", name)
+                clustered = vector_axis(name, column)
+                if clustered.bins < 2:
+                    constant.append(clustered.label)
+                    continue
+                standard = vectors[len(used)] = clustered.standard(column)
+                bins.append(clustered.clusters(standard, column.missing()))
+                sizes = np.bincount(bins[-1], samples.weights, clustered.size)[: clustered.size]
+                used.append((clustered, sizes.astype(float), np.arange(float(clustered.size))))
+                samples.notes.append(
+                    f"{clustered.label} holds vectors of {standard.shape[1]:,} numbers. Rules, "
+                    f"tables and plots show them as {counted(clustered.size, 'cluster')}."
+                )
+                continue
             if name not in spaces and column.kind == "category":
                 column = read_measures(name, column, samples, True, said)
             axis, counts, places = _axis(name, column, spaces.get(name), ranker)
@@ -67,6 +87,8 @@ def adaptive_binning(
                 and not (axis.ordered or name in spaces)
                 and names_rows(axis.levels, counts, len(samples.names))
             ):
+                if is_prose(axis.levels):
+                    prose.append(axis.label)
                 axis, counts = repeated_levels(name, axis, counts)
                 places = places[: axis.size]
                 if axis.bins < 2:
@@ -83,14 +105,18 @@ def adaptive_binning(
         raise NothingToCompare(
             f"Nothing is left to compare, since the values of {listing(identifiers)} hardly ever "
             "repeat, like names of rows. Pass columns that measure something, or derive some from "
-            "the text, such as its length."
+            "the text, such as its length. Free text can be embedded; see docs/embeddings.md."
         )
     gaps = [axis.label for axis in axes if axis.has_missing]
     samples.note(
         {
             "Ignored as constant:": constant,
-            "Ignored as row identifiers:": identifiers,
-            "Mostly row identifiers, so compared only by missing and repeated values:": partly,
+            "Ignored as row identifiers:": [label for label in identifiers if label not in prose],
+            "Mostly row identifiers, so compared only by missing and repeated values:": [
+                label for label in partly if label not in prose
+            ],
+            "Free text is compared only by missing and repeated values. To compare what it says, "
+            "embed it, as docs/embeddings.md shows:": prose,
             **said,
             "Missing values count as a value of their own in": gaps,
         }
@@ -105,7 +131,7 @@ def adaptive_binning(
             few = in_others if grids else in_first
             recipes.append(Pooled(scheme, few, counts, places, axis.has_missing, levels))
         grids.append(Proposal(tuple(recipes), weight / sum(s[1] for s in schemes), budget))
-    return Binning.of(samples, axes, bins, grids)
+    return Binning.of(samples, axes, bins, grids, vectors=vectors)
 
 
 def _levels(columns: int, max_depth: int | None) -> int:

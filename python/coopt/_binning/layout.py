@@ -1,7 +1,7 @@
 """All axes of a model, and the rows in their bins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,6 +11,7 @@ from .. import _core
 from .._input.column import Column
 from .._input.samples import Samples
 from .._input.tables import read_table
+from .._lazy import lazy
 from .._run import Runner
 from .._store.records import record
 from .._text import column_label, counted, listing
@@ -18,6 +19,7 @@ from .._types import Array, Floats, Mask, Name, Runs
 from .axes import Axis, LevelAxis, on_one_line
 from .joint import JointBase
 from .recipes import Recipe
+from .vectors import vector_hashes
 
 # For some axes, by their position, the bins that a region holds.
 Box: TypeAlias = dict[int, Runs]
@@ -34,9 +36,20 @@ class Binned:
     # (rows,) each: the position of the row's sample, and how often the row was seen.
     labels: Array
     weights: Array | None
+    # By the position of a column of vectors: those in standard units, (rows, length).
+    vectors: dict[int, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @lazy
+    def identities(self) -> list[Array]:
+        """(rows,) for each column of vectors: what tells apart the rows that its bins do not."""
+        return list(map(vector_hashes, self.vectors.values()))
+
+    def distinct(self) -> "Binned":
+        """With bins that are equal only where the rows are."""
+        return Binned([*self.bins, *self.identities], self.labels, self.weights)
 
     def core(self, samples: int) -> _core.Rows:
         return _core.Rows(self.bins, self.labels, self.weights, samples)
@@ -154,8 +167,9 @@ class Binning:
         bins: list[Array],
         grids: list[Proposal],
         joint: JointBase | None = None,
+        vectors: dict[int, Array] | None = None,
     ) -> "Binning":
         given = samples.given or tuple(samples.parts)
         excluded = tuple(name for name in given if name not in samples.parts)
         layout = Layout(tuple(_as_ruled(axis, samples) for axis in axes), given, joint, excluded)
-        return cls(layout, Binned(bins, samples.labels, samples.weights), grids)
+        return cls(layout, Binned(bins, samples.labels, samples.weights, vectors or {}), grids)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._input.column import Column
 from .._input.samples import Samples
+from .._input.vectors import not_for
 from .._run import Runner
 from .._text import column_label
 from .._types import Floats, Name
@@ -43,6 +44,8 @@ def paper_binning(
     said: dict[str, list[str]] = {}
     for name in names:
         column = samples.column(name)
+        if column.kind == "vector":
+            raise not_for("the paper's prior", name)
         check_complete(column, name)
         space = spaces.get(name) or implied_space(bases.get(name), column)
         if space is None and column.kind == "category":

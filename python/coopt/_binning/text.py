@@ -44,6 +44,12 @@ def names_rows(levels: tuple[object, ...], counts: Array, samples: int) -> bool:
     return bool(len(counts) >= 20 and (mostly_single or counts.max() == samples))
 
 
+def is_prose(levels: tuple[object, ...]) -> bool:
+    """Whether most have more words than a name does."""
+    seen = levels[:: len(levels) // LEVELS_SEEN + 1]
+    return 2 * sum(isinstance(text, str) and len(text.split()) > 3 for text in seen) > len(seen)
+
+
 def repeated_levels(name: Name, axis: LevelAxis, counts: Array) -> tuple[LevelAxis, Array]:
     """For names of rows: the values that repeat, such as "unknown", and one bin for all others."""
     kept = np.flatnonzero(counts >= REPEATED)

@@ -69,6 +69,11 @@ def glimpse(samples: Samples, share: Floats | float, seed: list[int], witnessed:
     parts, witnesses = {}, {}
     for name in samples.parts:
         column = own_column(samples, name)
+        if column.kind == "vector":
+            raise TypeError(
+                f"{column_label(name)} holds vectors, which are compared only in memory. Pass the "
+                "frame's .compute() or a sample of its rows, or leave the column out."
+            )
         parts[name] = [column.take(chosen).compact()]
         if witnessed:
             witnesses[name] = _witnesses(column, name)

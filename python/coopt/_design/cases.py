@@ -68,6 +68,7 @@ def cases_of(study: Study, most: int | None) -> Cases:
         index = index[random.random(len(rows), np.float32) < shares[rows.labels]]
         codes = [column[index] for column in codes]
     labels = rows.labels[index]
+    codes += [identity[index] for identity in rows.identities]
     counts = np.ones(len(index)) if rows.weights is None else rows.weights.astype(np.float64)
     keys = _core.hashes(codes, rows=len(index), seed=study.seed, run=study.run())
     marks = np.bincount(labels, (keys >> np.uint64(44)) * counts, samples)

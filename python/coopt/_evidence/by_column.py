@@ -16,6 +16,7 @@ from .flipping import Flipping
 from .relabelling import BATCH
 from .schemes import Resampled
 from .scores import scores_of
+from .vectors import Vectors
 
 # The prior probabilities that a column differs in one cell; and by its ranks, values or spread.
 CELL = 0.45
@@ -54,6 +55,11 @@ def _features(study: Study, units: UnitSums, places: list[int]) -> _Features:
         priors.append(
             prior if smooth is None else np.append(CELL * prior, SMOOTH[: smooth.shape[-1]])
         )
+        if place in study.rows.vectors and len(units.rows):
+            parts.append(units.total(Vectors(study, place, units.rows).whitened()))
+            priors[-1] = np.append(
+                priors[-1], np.full(parts[-1].shape[-1], 1 / parts[-1].shape[-1])
+            )
         if turns is not None:
             codes = {place: study.columns.coded[place].codes[units.rows]}
             linear = study.columns.linear(codes, np.ones(len(turns)), range(place, place + 1))[0]
@@ -111,7 +117,8 @@ def adjusted_pvalues(resampled: Resampled, planned: int) -> Floats:
     """(compared columns,): the share of resamples in which any column reaches each one."""
     study, layers, _, scheme = resampled
     # Where some layers see all rows, those that see a sample add nothing.
-    layers = [layer for layer in layers if not len(layer.rows)] or layers
+    if not study.rows.vectors:
+        layers = [layer for layer in layers if not len(layer.rows)] or layers
     count, threads = scheme.enumerated or min(planned, MOST_RESAMPLES), study.run().threads
     noise = Noise(scheme.sample_weights, priors=study.contrasts.priors)
     chunks = each(

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from .. import _core
 from .._blas import each
 from .._design.contrasts import BROAD_CONTRASTS
 from .._design.study import Study
@@ -24,6 +23,7 @@ from .schemes import Resampled
 from .scores import SHARING_CONTRASTS, Scored, Scores, scored
 from .shares import cell_odds, cluster_counts, cluster_odds, cluster_sums, split_odds
 from .smooth import MOST_DENSE, Block, Smooth, Use
+from .vectors import OF_VECTORS, random_order, vector_makers
 
 # With more samples than this, resamples are slow.
 SLOW_SAMPLES = 100
@@ -81,10 +81,7 @@ def _makers(study: Study, units: UnitSums, weights: Mapping[str, float]) -> Iter
     smooth = Smooth(
         study.columns, study.compared, rows, np.ones(len(rows)), study.random("features")
     )
-    # By the rows' bins alone, since the units' order follows their labels.
-    codes = [coded.codes[rows] for coded in study.columns.coded]
-    hashes = _core.hashes(codes, rows=len(rows), seed=study.seed + 1, run=study.run())
-    order = np.argsort(hashes, kind="stable")
+    order = random_order(study, rows)
     counts = cluster_counts(len(rows)) if units.rows_each >= MANY_ROWS else ()
     if isinstance(units, Units) and units.rows_each >= MANY_ROWS:
         # Permuting allows any function of a subject's rows, and flipping only their sums.
@@ -102,7 +99,7 @@ def _makers(study: Study, units: UnitSums, weights: Mapping[str, float]) -> Iter
         values, uses, _ = make()
         return [Block(units.total(values), uses, units.counting(values))] if values.size else []
 
-    of_rows = smooth.blocks(order, weights)
+    of_rows = [*smooth.blocks(order, weights), *vector_makers(study, rows, order)]
     if "one value" in weights:
         of_rows.append(partial(value_block, study, rows))
     if study.design.covariates:
@@ -113,6 +110,9 @@ def _makers(study: Study, units: UnitSums, weights: Mapping[str, float]) -> Iter
 def _scores(study: Study, units: UnitSums, noise: Noise) -> Scores:
     weights = OF_SUBJECTS if units.rows_each >= MANY_ROWS else OF_ROWS
     weights = OF_BUNDLES if study.design.is_plain else weights
+    # Columns of vectors keep their share, whatever the others' weights add up to.
+    scale = sum(weights.values()) / sum(WEIGHTS.values())
+    weights = weights | {name: scale * weight for name, weight in OF_VECTORS.items()}
 
     def finish(block: Block) -> Scored:
         made = scored(

@@ -1,7 +1,8 @@
-"""The statistic of independent rows: trees, smooth features and rare cells, averaged."""
+"""The statistic of independent rows: trees, smooth features, rare cells and pockets, averaged."""
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,18 @@ from .._design.study import Study
 from .._run import Run
 from .._types import Array, Floats
 from .families import MOST_JOINT, Noise
+from .pockets import MOST_POCKETED, Pockets
 from .rare import RareCells
 from .scores import Scored, Scores, scored
 from .shuffling import Dealt
 from .smooth import Block, Smooth
 from .trees import TreeStatistic, log_chance_of_sizes
+from .vectors import OF_VECTORS, Vectors
 
 # The prior weights of the three parts, and of the families within the smooth one.
 TREES, SMOOTH, RARE = 0.66, 0.31, 0.03
+# Pockets have this many centres, shared among the samples.
+CENTRES = 256
 WEIGHTS = {
     "shift": 5.0,
     "whitened shift": 5.0,
@@ -74,44 +79,55 @@ class RowStatistic:
         self.tested = np.argsort(sizes, kind="stable")[: 1 if len(sizes) == 2 else None]
         self.shares = sizes[self.tested] / sizes.sum()
         self.most = int(min(MOST_ROWS, max(MOST_VALUES / max(study.compared, 1), 500)))
-        hashes = _core.hashes(rows.bins, rows=len(rows), seed=self.seed, run=run)
+        hashes = _core.hashes(rows.distinct().bins, rows=len(rows), seed=self.seed, run=run)
         held, place, firsts = _lowest_hashes(hashes, self.most)
-        weights = None if rows.weights is None else rows.weights[held]
+        repeats = None if rows.weights is None else rows.weights[held]
         counts = np.bincount(
-            place * len(sizes) + rows.labels[held], weights, len(firsts) * len(sizes)
+            place * len(sizes) + rows.labels[held], repeats, len(firsts) * len(sizes)
         )
         counts = counts.reshape(len(firsts), -1).astype(np.float64)
         self.pooled = counts.sum(axis=1)
-        self.scores, self.rare = self._scores(study, firsts), RareCells.of(study.columns)
-        self.widths = study.columns.widths
-        smooth = self.scores.logs(self._contrasts(counts[:, self.tested, None]), 1)
+        vectors = [Vectors(study, place, firsts) for place in rows.vectors]
+        self.scores, self.rare = self._scores(study, firsts, vectors), RareCells.of(study.columns)
+        self.widths, centres = study.columns.widths, max(CENTRES // len(self.tested), 16)
+        pockets = (
+            Pockets.of(v.points, np.flatnonzero(v.counted), self.pooled, self.shares, centres)
+            for v in vectors
+        )
+        self.pockets = list(filter(None, pockets))
+        scale, pocket = SMOOTH / sum(WEIGHTS.values()), OF_VECTORS["one vector pocket"]
+        smooth = SMOOTH + scale * len(vectors) * (sum(OF_VECTORS.values()) - pocket)
+        weights = np.array([TREES, smooth, RARE, *(scale * pocket for _ in self.pockets)])
+        # Of the trees, the smooth features, the rare cells, and each set of pockets.
+        self.weights: Floats = weights / weights.sum()
         rare = self._rare_logs(self.rare.counts[:, self.tested, None]) if self.rare else 0.0
-        self.observed = float(self._mixed(np.array([self.trees.observed]), smooth, rare)[0])
+        trees = np.array([self.trees.observed])
+        self.observed = float(self._mixed(trees, counts[:, self.tested, None], rare, 1)[0])
         self.tie = self.trees.tie + TIE * (1 + min(abs(self.observed), 50))
         self.places: tuple[Array, ...] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"places": None}
 
-    def _scores(self, study: Study, rows: Array) -> Scores:
+    def _scores(self, study: Study, rows: Array, vectors: list[Vectors]) -> Scores:
         smooth = Smooth(study.columns, study.compared, rows, self.pooled, study.random("features"))
         # Where one sample is small, a few of its rows in a narrow bump score hugely by chance.
         floor = 1 / float(self.shares.min()) / 2 - 1
 
         def finish(block: Block) -> Scored:
             np.subtract(block.values, smooth.shares @ block.values, out=block.values)
+            weights = WEIGHTS | OF_VECTORS
             return scored(
-                block, self.pooled, lambda squares: squares + max(floor, 0) + 1e-9, WEIGHTS
+                block, self.pooled, lambda squares: squares + max(floor, 0) + 1e-9, weights
             )
 
         marks = np.argsort(
             -(study.random("marks").random(len(rows)) ** (1 / self.pooled)), kind="stable"
         )
         threads = study.fitted.runner().workers if len(rows) > 500 else 1
-        return Scores(
-            each(lambda make: finish(make()), smooth.blocks(marks, WEIGHTS), threads),
-            Noise(1 - self.shares),
-        )
+        makers = smooth.blocks(marks, WEIGHTS)
+        makers += [partial(Block, *block) for v in vectors for block in (*v.shifts(), v.spread())]
+        return Scores(each(lambda make: finish(make()), makers, threads), Noise(1 - self.shares))
 
     def _contrasts(self, counts: Array) -> Array:
         shares = self.shares[:, None]
@@ -125,25 +141,30 @@ class RowStatistic:
         assert self.rare is not None
         return self.rare.logs(counts, self.shares)
 
-    def _mixed(self, trees: Floats, smooth: Floats, rare: Floats | float) -> Floats:
-        both = np.logaddexp(trees + math.log(TREES), smooth + math.log(SMOOTH))
-        return np.asarray(np.logaddexp(both, rare + math.log(RARE)))
+    def _mixed(self, trees: Floats, counts: Array, rare: Floats | float, threads: int) -> Floats:
+        """`counts` are (distinct rows, tested samples, resamples), and are used up."""
+        whole = counts.clip(max=MOST_POCKETED).astype(np.int16) if self.pockets else counts
+        pockets = [pockets.logs(whole) for pockets in self.pockets]
+        smooth = self.scores.logs(self._contrasts(counts), threads)
+        parts = np.array(np.broadcast_arrays(trees, smooth, rare, *pockets))
+        return np.asarray(np.logaddexp.reduce(parts + np.log(self.weights)[:, None]))
 
     def log_bound(self) -> float:
         """If the average reaches its observed value, one part reaches its share of that."""
         contrasts, level, rows = len(self.tested), self.observed, sum(self.sizes)
+        of_trees, of_smooth, *of_cells = self.weights.tolist()
         if contrasts > 1:
-            capped = math.log(SMOOTH / 2) + MOST_JOINT
+            capped = math.log(of_smooth / 2) + MOST_JOINT
             if level <= capped + 0.1:
                 return 0.0
             level += math.log1p(-math.exp(capped - level))
         power = 1 / max(map(sub_gaussian_excess, self.shares))
         chance = min(log_chance_of_sizes((size, rows - size)) for size in self.sizes)
         moment = self.scores.log_moment(power) + (1 - power) * math.log(contrasts)
-        trees = self.trees.log_bound() + self.trees.observed + math.log(TREES / 0.15) - level
-        smooth = moment - chance + power * (math.log(SMOOTH / 0.6) - level)
-        rare = math.log(RARE / 0.25) - chance - level
-        return float(np.logaddexp.reduce([trees, smooth, rare]))
+        trees = self.trees.log_bound() + self.trees.observed + math.log(of_trees / 0.15) - level
+        smooth = moment - chance + power * (math.log(of_smooth / 0.6) - level)
+        cells = math.log(sum(of_cells) / 0.25) - chance - level
+        return float(np.logaddexp.reduce([trees, smooth, cells]))
 
     def most_at_once(self, workers: int) -> int:
         fitting = int(CONTRAST_BYTES / (4 * len(self.pooled) * len(self.tested) * self.batch))
@@ -169,12 +190,8 @@ class RowStatistic:
             )
         rows, members, starts = self.places
         counts = self._all_samples(shuffles.counts(rows, run), self.pooled, len(trees))
-        smooth = self.scores.logs(self._contrasts(counts), run.threads)
         if self.rare is None:
-            return self._mixed(trees, smooth, 0.0)
-        counts = np.add.reduceat(shuffles.counts(members, run).reshape(len(members), -1), starts)
-        return self._mixed(
-            trees,
-            smooth,
-            self._rare_logs(self._all_samples(counts, self.rare.counts.sum(axis=1), len(trees))),
-        )
+            return self._mixed(trees, counts, 0.0, run.threads)
+        cells = np.add.reduceat(shuffles.counts(members, run).reshape(len(members), -1), starts)
+        rare = self._rare_logs(self._all_samples(cells, self.rare.counts.sum(axis=1), len(trees)))
+        return self._mixed(trees, counts, rare, run.threads)

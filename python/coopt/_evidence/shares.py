@@ -5,19 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._binning.clusters import CLUSTERED_ROWS, cluster_centres, nearest_centre
 from .._design.column_features import pieces_of
 from .._design.study import Study
 from .._design.unit_sums import UnitSums
 from .._design.units import Units
 from .._types import Array
 from .cells import MOST_SPLITS, MOST_VALUES, splits_at
-from .smooth import Block, Use, squared_distances
+from .smooth import Block, Use
 
 # From broad lineages to rare populations. Means are compared in clusters up to the next number.
 CLUSTERS = (8, 25, 80, 200)
 MOST_STATES = 25
-# Lloyd's k-means need not converge, since any label-blind clusters are valid.
-CLUSTERED_ROWS, ROUNDS = 8000, 6
 ROWS_PER_CLUSTER = 10
 
 
@@ -55,24 +54,11 @@ def split_odds(study: Study, units: Units, depth: int) -> list[Block]:
     return [_log_odds(units, held, np.hstack(wholes) - held, uses)]
 
 
-def _nearest(points: Array, centres: Array) -> Array:
-    steps = range(0, len(points), 4096)
-    return np.concatenate(
-        [squared_distances(points[at : at + 4096], centres).argmin(axis=1) for at in steps]
-    )
-
-
 def _clusters(points: Array, order: Array, count: int) -> tuple[Array, Array]:
     """Each point's cluster, and its offset (points, directions) from the centre. `order` is
     random."""
-    sample = points[order[:CLUSTERED_ROWS]]
-    centres = sample[:count].copy()
-    for _ in range(ROUNDS):
-        nearest = _nearest(sample, centres)
-        sizes = np.bincount(nearest, minlength=count)
-        sums = np.array([np.bincount(nearest, direction, count) for direction in sample.T]).T
-        centres[sizes > 0] = sums[sizes > 0] / sizes[sizes > 0, None]
-    nearest = _nearest(points, centres)
+    centres = cluster_centres(points[order[:CLUSTERED_ROWS]], count)
+    nearest = nearest_centre(points, centres)
     return nearest, points - centres[nearest]
 
 

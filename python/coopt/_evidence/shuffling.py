@@ -31,7 +31,7 @@ class RowShuffling:
 
     def draw(self, numbers: range, run: Run) -> Dealt:
         if self.pool is None:
-            self.pool = self.rows.core(len(self.sizes)).pooled(run)
+            self.pool = self.rows.distinct().core(len(self.sizes)).pooled(run)
         start, stop = numbers.start, numbers.stop
         shuffles = _core.Shuffles(
             self.pool, self.sizes, start=start, stop=stop, seed=self.seed, run=run

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._binning.clusters import squared_distances
 from .._design.columns import Columns
 from .._types import Array, Floats
 from .whitening import whitening
@@ -43,7 +44,7 @@ class Block(NamedTuple):
     counting: Floats | None = None
 
 
-def _folded(features: Array, most: int, random: np.random.Generator) -> Array:
+def folded(features: Array, most: int, random: np.random.Generator) -> Array:
     """Sums of the features with random signs, which keep their geometry in fewer."""
     signed = features * random.choice(np.array([-1, 1], np.float32), features.shape[-1])
     signed = np.pad(signed, [(0, 0)] * (signed.ndim - 1) + [(0, -features.shape[-1] % most)])
@@ -64,7 +65,7 @@ def of_columns(
         yield Block(features, uses + dense)
     else:
         yield Block(features, uses)
-        yield Block(_folded(features, MOST_DENSE, random), dense)
+        yield Block(folded(features, MOST_DENSE, random), dense)
 
 
 def _leading(features: Array, shares: Array, most: int, random: np.random.Generator) -> Array:
@@ -99,13 +100,6 @@ def _copied(block: Block) -> Block:
 def _pairs(linear: Array) -> Block:
     i, j = np.triu_indices(linear.shape[1], 1)
     return Block(_products(linear, i, j), [Use("one dependence", "sparse")])
-
-
-def squared_distances(points: Array, marks: Array) -> Array:
-    distances: Array = points @ (-2 * marks.T)
-    distances += np.einsum("ij,ij->i", points, points)[:, None]
-    distances += np.einsum("ij,ij->i", marks, marks)
-    return np.maximum(distances, 0, out=distances)
 
 
 def _kernel(name: str, distances: Array, between: Floats, count: int) -> Block:

@@ -9,7 +9,7 @@ from .._store.records import record
 from .._types import Array, Floats, Name
 from .odds_model import OddsModel
 
-Kind = Literal["region", "shift", "spread", "dependence"]
+Kind = Literal["region", "shift", "spread", "dependence", "cluster"]
 
 
 @record("region summary")
@@ -41,6 +41,20 @@ class ExampleRow:
     values: dict[Name, Any]
 
 
+@record("place among vectors")
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Where a finding on a column of vectors lies, among its axis's points."""
+
+    # (length,): a cluster's centre, a shift's direction, or the middle that a spread is around.
+    point: Array
+    # Of a cluster: by sample, its rows and their share as the design weighs them; and which of the
+    # study's rows it holds.
+    counts: Array | None = None
+    shares: Floats | None = None
+    rows: Array | None = None
+
+
 @record("finding summary")
 @dataclass(frozen=True, eq=False)
 class FindingSummary:
@@ -68,6 +82,7 @@ class FindingSummary:
     examples: tuple[ExampleRow, ...] = ()
     # Of a shift: its first column's difference in means or in changes, or its slope.
     effect: Effect | None = None
+    place: Place | None = None
 
 
 @record("explanation")

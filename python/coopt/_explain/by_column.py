@@ -30,6 +30,8 @@ def _has_levels(study: Study, column: int) -> bool:
 
 def outside_first(study: Study, column: int) -> Floats:
     """By sample: the rows beyond the first sample's range, or of a level that it lacks."""
+    if column in study.rows.vectors:
+        return np.zeros(len(study.sizes))
     if novel := study.data.novel.get(study.layout.axes[column].name):
         return np.array(novel.outside, np.float64)
     if column in study.data.exact:
@@ -117,6 +119,9 @@ def _facts(study: Study, column: int) -> dict[str, Any]:
     )
     levels = axis.levels if isinstance(axis, LevelAxis) else ()
     first, others = counts[:, 0] > 0, counts[:, 1:].any(axis=1)
+    if column in study.rows.vectors:
+        # A label-blind cluster that one sample lacks is no new or lost value.
+        first = np.asarray(others)
     if _has_levels(study, column):
         typical = (
             levels[weighted[:-1, g].argmax()] if counts[:, g].any() else None for g in samples

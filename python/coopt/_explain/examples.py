@@ -12,6 +12,7 @@ from .._input.positions import UNKNOWN
 from .._input.samples import Samples
 from .._types import Array, Floats, Mask
 from .answers import ExampleRow, Explanation, FindingSummary
+from .vectors import typical_of_vectors
 
 
 def _inside(study: Study, box: Box) -> Mask:
@@ -58,6 +59,8 @@ def _from_the_median(values: Floats) -> Floats:
 def typical_rows(study: Study, finding: FindingSummary) -> Array:
     """The study's rows that show a finding, from the samples that have more of it. Those nearest to
     their median come first, since a rule's edges also take in rows that are there anyway."""
+    if finding.place is not None:
+        return typical_of_vectors(study, finding)
     rows = np.arange(len(study.rows))
     if finding.region is None:
         rows, term = _excess(study, finding, rows)
@@ -92,6 +95,7 @@ def with_example_rows(study: Study, found: Explanation, samples: Samples, most: 
     named = [item for what in samples.design for item in samples.design_columns(what).items()]
     columns = {name: column.take(rows) for name, column in named}
     columns |= {name: samples.column(name).take(rows) for name in samples.parts}
+    columns = {name: column for name, column in columns.items() if column.kind != "vector"}
     missing = {name: column.missing() for name, column in columns.items()}
     examples = (
         ExampleRow(

@@ -102,7 +102,7 @@ def _remark(
         return ""
     [(column, runs)] = region.box.items()
     axis = study.layout.axes[column]
-    if runs[-1][1] > axis.size:
+    if runs[-1][1] > axis.size or column in study.rows.vectors:
         return ""
     novel = study.data.novel.get(axis.name)
     if novel and 0 in less and sum(novel.outside) < region.counts.sum():

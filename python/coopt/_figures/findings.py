@@ -24,6 +24,7 @@ FINDING_SIZE = (6.0, 3.6)
 # What each subject's share is of, by the kind of finding.
 SHARE_OF = {
     "region": "in the region",
+    "cluster": "in the cluster",
     "shift": "above the pooled median of\n{}",
     "spread": "outside the pooled quartiles of\n{}",
 }

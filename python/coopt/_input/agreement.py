@@ -163,6 +163,8 @@ def _of_times(parts: list[Column]) -> Agreement | None:
 def agreement(parts: list[Column], name: Name) -> Agreement | None:
     """What must be done, or said, for the parts to be compared by their values."""
     parts = [part for part in parts if not part.missing().all()]
+    if any(part.kind == "vector" for part in parts):
+        return None
     return (
         _of_text(parts, name)
         or _of_categoricals(parts)

@@ -12,17 +12,27 @@ from .column import Column, pool
 from .roles import Combination, Roles, column_names, matching, names_a_column, weights_by_sample
 from .table import Table
 from .tables import read_column, read_table
+from .vectors import not_for
 
 # The core counts rows in 32 bits.
 MOST_ROWS = 2**32 - 1
 
 
 def _same(first: Column, second: Column) -> bool:
+    if "vector" in (first.kind, second.kind):
+        return False
     return bool((first.as_category().values == second.as_category().values).all())
 
 
 def take_column(table: Table, argument: Any, what: str, notes: list[str]) -> tuple[Table, Column]:
     """The column that `argument` names, taken out of the table, or the one that it is."""
+    table, column = _taken(table, argument, what, notes)
+    if column.kind == "vector":
+        raise not_for(f"{what}=", argument if names_a_column(argument) else what)
+    return table, column
+
+
+def _taken(table: Table, argument: Any, what: str, notes: list[str]) -> tuple[Table, Column]:
     if not names_a_column(argument):
         given = read_column(argument, what).aligned(table.index, what)
         if len(given) != len(table):

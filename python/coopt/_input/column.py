@@ -1,4 +1,4 @@
-"""One column of data, reduced to one of four kinds."""
+"""One column of data, reduced to one of five kinds."""
 
 import datetime
 import decimal
@@ -15,9 +15,10 @@ import numpy as np
 from .._store.records import record
 from .._text import column_label
 from .._types import Array, Mask, Name
+from . import vectors
 from .times import common_unit, from_scalars, in_unit
 
-Kind = Literal["number", "time", "category", "empty"]
+Kind = Literal["number", "time", "category", "vector", "empty"]
 
 # Integers beyond this lose their order as floats.
 EXACT_IN_FLOAT = 2**53
@@ -26,7 +27,8 @@ EXACT_IN_FLOAT = 2**53
 @record("column")
 @dataclass(frozen=True)
 class Column:
-    """Missing values are NaN, NaT, None among objects, and -1 among a category's codes."""
+    """Missing values are NaN, NaT, None among objects, and -1 among a category's codes. Values
+    are (rows,), and those of vectors (rows, length)."""
 
     kind: Kind
     values: Array
@@ -44,11 +46,11 @@ class Column:
             return self.values < 0
         if self.values.dtype == object:
             return np.array([value is None for value in self.values], dtype=bool)
-        mask: Mask = np.isnan(self.values)
+        mask: Mask = np.isnan(self.values[:, 0] if self.kind == "vector" else self.values)
         return mask
 
     def has_missing(self) -> bool:
-        if self.values.dtype.kind == "f" and len(self):
+        if self.values.dtype.kind == "f" and len(self) and self.kind != "vector":
             # A NaN counts as the least.
             return math.isnan(self.values[self.values.argmin()])
         whole = self.kind == "number" and self.values.dtype.kind in "iu"
@@ -83,6 +85,8 @@ class Column:
 
     def item(self, row: int) -> Any:
         value = self.values[row]
+        if self.kind == "vector":
+            return value[:3].tolist()
         if self.kind == "category":
             return self.levels[value] if value >= 0 else None
         return value.item() if self.kind != "time" and isinstance(value, np.generic) else value
@@ -99,7 +103,7 @@ class Column:
     def as_number(self) -> "Column | None":
         """The column as numbers, if it is numbers, booleans or a categorical of numbers."""
         if self.kind != "category":
-            return None if self.kind == "time" else self
+            return None if self.kind in ("time", "vector") else self
         if not all(type_family(type(level)) in ("numbers", "booleans") for level in self.levels):
             return None
         return _numbers(np.array([*self.levels, None], dtype=object)).take(self.values)
@@ -183,15 +187,29 @@ def plain_level(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) and value.dtype.kind not in "Mm" else value
 
 
+def from_matrix(matrix: Array) -> Column:
+    """From what `vectors` makes. A vector of one number is that number."""
+    if not matrix.shape[1]:
+        return Column("empty", np.full(len(matrix), np.nan))
+    return Column("vector", matrix) if matrix.shape[1] > 1 else Column("number", matrix[:, 0])
+
+
+def from_vectors(items: Sequence[Any], name: Name) -> Column:
+    matrix = vectors.stacked(items, np.array([not _is_missing(item) for item in items]), name)
+    if matrix is None:
+        raise TypeError(
+            f"{column_label(name)} holds lists or other nested values that are not vectors of "
+            "numbers, or the rows differ in length. Give each row one plain value or one vector in "
+            "each column, and pass each sample as an argument of its own, not in a list."
+        ) from None
+    return from_matrix(matrix)
+
+
 def from_objects(items: Sequence[Any], name: Name, categorical: bool = False) -> Column:
     try:
         distinct = dict.fromkeys(items)
     except TypeError:
-        raise TypeError(
-            f"{column_label(name)} holds lists or other nested values, or the rows differ in "
-            "length. Give each row one plain value in each column, and pass each sample as an "
-            "argument of its own, not in a list."
-        ) from None
+        return from_vectors(items, name)
     present = [value for value in distinct if not _is_missing(value)]
     families = {type_family(kind) for kind in set(map(type, present))}
     if not families:
@@ -316,6 +334,10 @@ def different_types(parts: list[Column], name: Name) -> TypeError:
 def pool(parts: list[Column], name: Name) -> Column:
     """The samples' columns end to end, in a new array. Numbers are float64 where that is exact."""
     parts = [part for part in parts if len(part.values)] or parts[:1]
+    if any(part.kind == "vector" for part in parts):
+        if any(part.kind != "vector" and not part.missing().all() for part in parts):
+            raise different_types([part for part in parts if not part.missing().all()], name)
+        return Column("vector", vectors.joined([part.values for part in parts], name))
     if all(part.values.dtype.char == "d" for part in parts):
         return Column("number", np.concatenate([part.values for part in parts]))
     if {part.kind for part in parts} <= {"number", "empty"}:

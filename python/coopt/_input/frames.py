@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Name
-from .column import Column, from_array, from_objects, plain_level, pool, with_gaps
+from .column import Column, from_array, from_matrix, from_objects, plain_level, pool, with_gaps
 from .table import OnDemand, Table, check_distinct
+from .vectors import as_matrix, usual_length
 
 
 def _library(data: Any) -> str:
@@ -103,6 +104,22 @@ def _from_categorical(series: Any, name: Name) -> Column:
     return column
 
 
+def _from_lists(native: Any, name: Name) -> Column:
+    """Lists of numbers in polars or pyarrow, with no object for each number."""
+    if _library(native) == "polars":
+        lists = native.arr if hasattr(native.dtype, "size") else native.list
+        present, lengths = native.is_not_null().to_numpy(), lists.len().fill_null(0).to_numpy()
+        numbers = native.drop_nulls().explode().to_numpy()
+    else:
+        compute = import_module("pyarrow.compute")
+        native = native.array.__arrow_array__() if _library(native) == "pandas" else native
+        present = native.is_valid().to_numpy()
+        lengths = compute.list_value_length(native).fill_null(0).to_numpy()
+        numbers = compute.list_flatten(native).to_numpy()
+    shape = int(present.sum()), usual_length(lengths.astype(np.int64), present, name)
+    return from_matrix(as_matrix(numbers[: shape[0] * shape[1]].reshape(shape), present, name))
+
+
 def _from_series(series: Any, name: Name) -> Column:
     import narwhals as nw
 
@@ -121,6 +138,9 @@ def _from_series(series: Any, name: Name) -> Column:
     if dtype in (nw.Categorical, nw.Enum):
         return _from_categorical(series, name)
     native = series.to_native()
+    is_flat = dtype == nw.List or (dtype == nw.Array and len(dtype.shape) == 1)
+    if is_flat and (dtype.inner.is_float() or dtype.inner.is_integer()):
+        return _from_lists(native, name)
     if _library(native) == "pyarrow" and str(native.type).startswith("extension<pandas."):
         return from_objects(native.to_pandas().tolist(), name)
     return from_objects(series.to_list(), name)

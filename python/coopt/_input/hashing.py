@@ -20,6 +20,8 @@ def _of_objects(values: Iterable[Any]) -> Array:
 def _bits(column: Column) -> Array:
     if column.kind == "category":
         return _of_objects([*column.levels, None])[column.values]
+    if column.kind == "vector":
+        return _of_objects(map(bytes, column.values))
     if column.values.dtype == object:
         return _of_objects(column.values)
     wide = np.float64 if column.values.dtype.kind == "f" else np.int64

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Name
-from .column import Column, from_array, from_objects
+from .column import Column, from_array, from_matrix, from_objects, from_vectors
 from .frames import from_frame
 from .matrices import from_sparse, is_annotated, is_sparse
 from .table import OnDemand, Table, check_distinct
+from .vectors import as_matrix
 
 
 def read_table(data: Any, what: str) -> Table:
@@ -43,12 +44,27 @@ def read_column(data: Any, what: str) -> Table:
     return table
 
 
+def _is_matrix(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.ndim == 2 and values.shape[1] > 1
+
+
+def _of_vectors(matrix: Any, name: Name) -> Column:
+    """From a dense or sparse matrix, or a frame, with a vector in each row."""
+    matrix = matrix.toarray() if is_sparse(matrix) else matrix
+    if np.ma.is_masked(matrix):
+        matrix = matrix.astype(float).filled(np.nan)
+    matrix = np.asarray(matrix)
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        return from_vectors(matrix.tolist(), name)
+    return from_matrix(as_matrix(matrix, np.ones(len(matrix), bool), name))
+
+
 def _from_columns(data: Mapping[Name, Any], what: str) -> Table:
-    """Lists are read on demand. Series of pandas follow the index of the first."""
+    """Lists and matrices are read on demand. Series of pandas follow the index of the first."""
     read = {
         name: read_column(values, f"{what}[{name!r}]")
         for name, values in data.items()
-        if not isinstance(values, list | tuple)
+        if not isinstance(values, list | tuple) and not _is_matrix(values)
     }
     lengths = {len(read.get(name, values)) for name, values in data.items()}
     if len(lengths) > 1:
@@ -57,7 +73,12 @@ def _from_columns(data: Mapping[Name, Any], what: str) -> Table:
     read = {name: table.aligned(index, f"{what}[{name!r}]") for name, table in read.items()}
 
     def column(name: Name) -> Column:
-        table = read[name] if name in read else read_column(data[name], f"{what}[{name!r}]")
+        if _is_matrix(values := data[name]):
+            return _of_vectors(values, name)
+        nested = (item for item in values if isinstance(item, list | tuple | np.ndarray))
+        if name not in read and any(np.size(np.array(item, object)) > 1 for item in nested):
+            return from_vectors(values, name)
+        table = read[name] if name in read else read_column(values, f"{what}[{name!r}]")
         return table.only
 
     notes = tuple(note for table in read.values() for note in table.notes)
@@ -65,16 +86,23 @@ def _from_columns(data: Mapping[Name, Any], what: str) -> Table:
 
 
 def _from_annotated(data: Any, what: str) -> Table:
-    """AnnData: the columns of `X` are compared, and those of `obs` can be named."""
+    """AnnData: the columns of `X` are compared, and those of `obs` and `obsm` can be named."""
     matrix = data.X
-    if matrix is None:
+    if matrix is None and not len(getattr(data, "obsm", ())):
         raise ValueError(f"{what} has no X. Set it to the layer that is to be compared.")
     check_distinct(data.var_names, what)
+    names = () if matrix is None else data.var_names
+    matrix = np.zeros((len(data.obs), 0)) if matrix is None else matrix
     values = read_table(matrix.to_memory() if hasattr(matrix, "to_memory") else matrix, what)
-    places = dict(zip(data.var_names, values.columns, strict=True))
+    places = dict(zip(names, values.columns, strict=True))
     columns = OnDemand(places, lambda name: values.columns[places[name]])
     obs = read_table(data.obs, f"{what}.obs")
-    return replace(values, columns=columns, named=True, index=obs.index, aside=obs.columns)
+    obsm = getattr(data, "obsm", {})
+    aside = OnDemand(
+        [*obs.columns, *obsm],
+        lambda name: obs.columns[name] if name in obs.columns else _of_vectors(obsm[name], name),
+    )
+    return replace(values, columns=columns, named=True, index=obs.index, aside=aside)
 
 
 def _from_array(array: Array, what: str) -> Table:
@@ -82,7 +110,12 @@ def _from_array(array: Array, what: str) -> Table:
         array = np.asarray(array)
     if array.dtype.names and array.ndim == 1:
         return Table(
-            OnDemand(array.dtype.names, lambda n: from_array(array[n], n)), len(array), True
+            OnDemand(
+                array.dtype.names,
+                lambda n: (from_array if array[n].ndim == 1 else _of_vectors)(array[n], n),
+            ),
+            len(array),
+            True,
         )
     if array.ndim not in (1, 2):
         raise ValueError(
@@ -108,6 +141,12 @@ def _from_rows(rows: list[Any], what: str) -> Table:
     if len({len(row) if hasattr(row, "__len__") else -1 for row in rows}) > 1:
         raise ValueError(f"The rows of {what} differ in length. Give each a value in every column.")
     columns = list(zip(*rows, strict=True))
+    if columns and all(np.ndim(np.array(column[0], object)) for column in columns):
+        # Far likelier than columns that all hold vectors, and have no names.
+        raise TypeError(
+            f"{what} is a list of tables. Pass each sample as an argument of its own, not in a "
+            "list. A column of vectors needs a name, as in {'embedding': vectors}."
+        )
     return Table(
         OnDemand(range(len(columns)), lambda n: from_objects(columns[n], n)), len(rows), False
     )

@@ -1,6 +1,7 @@
 """A table in bounded room: random rows of it, and exact facts of each column. Digests of
 partitions merge into that of the whole."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,13 +25,15 @@ MERGED_AT_ONCE = 8
 @dataclass(frozen=True)
 class Known:
     missing: int
-    # Each level once, or the lowest and the highest value. None if the levels are too many.
+    # Each level once, or the lowest and the highest value. None for vectors, or too many levels.
     bounds: Column | None
 
     @classmethod
     def of(cls, column: Column, missing: int | None = None) -> "Known":
         gaps = column.missing()
         missing, column = int(gaps.sum()) if missing is None else missing, column.take(~gaps)
+        if column.kind == "vector":
+            return cls(missing, None)
         if column.kind == "category":
             column = column.compact()
             firsts = np.unique(column.values, return_index=True)[1]
@@ -59,7 +62,8 @@ class Digest:
 
 def _cut(digest: Digest, keys: Floats) -> tuple[Digest, Floats]:
     """The rows with the lowest keys stay, which is the same whenever the cut is made."""
-    most = max(min(MOST_ROWS, MOST_VALUES // len(digest.columns)), 100)
+    width = sum(math.prod(column.values.shape[1:]) for column in digest.columns.values())
+    most = max(min(MOST_ROWS, MOST_VALUES // width), 100)
     kept = np.sort(np.argpartition(keys, most)[:most]) if len(keys) > most else np.arange(len(keys))
     columns = {name: column.take(kept).compact() for name, column in digest.columns.items()}
     return replace(digest, columns=columns), keys[kept]

@@ -9,7 +9,7 @@ from .._binning.axes import LevelAxis, RangeAxis, in_runs
 from .._binning.layout import Box, Layout
 from .._binning.ranked import RankAxis
 from .._explain.answers import FindingSummary
-from .._text import listing, number, percent, percents, plain
+from .._text import counted, listing, number, percent, percents, plain
 from .._types import Array, Floats
 from .effects import change_parts, quoted_effect
 from .summary import Cast
@@ -169,12 +169,34 @@ def _smooth_parts(
     return f"{subject} {rises} in {more}{than}", f"{leader}{finding.measure} {high} against {low}"
 
 
+def _vector_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+    """Of a cluster or a shift in a column of vectors."""
+    place, labels = finding.place, cast.labels
+    assert place is not None
+    name = cast.layout.axes[finding.places[0]].label
+    more, less = (_group(side, finding, labels) for side in (finding.more, finding.less))
+    if place.counts is None or place.shares is None:
+        return f"{name} is shifted in {more}: its mean vector is not that of {less}", ""
+    total, held = int(place.counts.sum()), int(place.counts[list(finding.more)].sum())
+    # The words are about rows, and "denser" is true whatever the samples' sizes.
+    how = "all in" if held == total else "nearly all in" if held >= 0.9 * total else "denser in"
+    if place.shares[list(finding.less)].max() > place.shares[list(finding.more)].min() / 3:
+        how = "denser in"
+    sizes = place.counts[place.shares > 0] / place.shares[place.shares > 0]
+    is_weighted = cast.subjects or cast.compared < len(cast.layout.axes) or any(sizes.round(6) % 1)
+    weighting = "as the design weighs the rows" if is_weighted else ""
+    claim = f"{name} has a cluster of {counted(total, 'row')}, {how} {more}"
+    return claim, shares_text(place.shares, place.counts, labels, weighting)
+
+
 def sentence_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     """What differs, and the figures that show it, which can be empty."""
     if cast.across:
         return change_parts(finding, cast)
     if finding.region is not None:
         return _region_parts(finding, cast)
+    if finding.place is not None and finding.kind != "spread":
+        return _vector_parts(finding, cast)
     if finding.course and finding.kind in ("shift", "spread"):
         (claim, shown), first = _course_parts(finding, cast), 1
     else:

@@ -37,6 +37,8 @@ def finding_data(finding: FindingSummary, cast: Cast) -> dict[str, Any]:
     }
     if finding.examples:
         data["example_rows"] = example_data(finding, cast)
+    if finding.kind == "cluster" and (place := finding.place):
+        data["cluster"] = {"counts": plain(place.counts), "shares": plain(place.shares)}
     if finding.by_subject is not None:
         data["subjects"] = [
             {

@@ -22,7 +22,23 @@ def _extension(field: Any) -> tuple[str, bytes]:
 
 
 def _is_nested(arrow: Any, field: Any) -> bool:
-    return bool(arrow.types.is_nested(getattr(field.type, "storage_type", field.type)))
+    """Lists of numbers may be vectors, and do not count."""
+    kind, types = getattr(field.type, "storage_type", field.type), arrow.types
+    if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
+        return not (types.is_floating(kind.value_type) or types.is_integer(kind.value_type))
+    return bool(types.is_nested(kind))
+
+
+def _unless_nested(cells: pl.Series) -> pl.Series | None:
+    """Lists of numbers that nearly all have one length are vectors. Any of another are an error
+    later, where lists of all lengths are only left out."""
+    if not cells.dtype.is_nested():
+        return cells
+    if cells.dtype == pl.Struct or not cells.dtype.inner.is_numeric():  # type: ignore[attr-defined]
+        return None
+    lengths = (cells.arr if cells.dtype == pl.Array else cells.list).len().drop_nulls()
+    usual = lengths.mode().sort()[-1] if len(lengths) else 0
+    return cells if usual > 1 and (lengths == usual).sum() >= 0.9 * len(lengths) else None
 
 
 def _series(arrow: Any, chunks: Any) -> pl.Series:
@@ -38,6 +54,8 @@ def _series(arrow: Any, chunks: Any) -> pl.Series:
         return cells.cast(pl.Enum(list(dict.fromkeys(levels))))
     if arrow.types.is_float16(kind):
         chunks = chunks.cast(arrow.float32())
+    elif arrow.types.is_float16(getattr(kind, "value_type", kind)):
+        chunks = chunks.cast(arrow.large_list(arrow.float32()))
     elif arrow.types.is_decimal(kind) and kind.bit_width != 128:
         chunks = chunks.cast(arrow.string())
     return pl.Series(chunks).alias("")
@@ -56,7 +74,7 @@ def _by_polars(data: bytes) -> list[tuple[str, pl.Series | None]]:
     def plain(cells: pl.Series) -> pl.Series | None:
         if hasattr(cells.dtype, "ext_storage"):
             cells = cells.ext.storage()
-        return None if cells.dtype.is_nested() else cells
+        return _unless_nested(cells)
 
     return [
         (series.name, plain(series.alias(""))) for series in pl.read_parquet(data).get_columns()
@@ -64,7 +82,7 @@ def _by_polars(data: bytes) -> list[tuple[str, pl.Series | None]]:
 
 
 def _columns(data: bytes, title: str, notes: list[str]) -> list[tuple[str, pl.Series | None]]:
-    """None stands for a nested column, which is not even unpacked."""
+    """None stands for a nested column that holds no vectors."""
     try:
         arrow, parquet = optional("pyarrow", "cli"), optional("pyarrow.parquet", "cli")
     except ImportError as error:
@@ -92,7 +110,7 @@ def _columns(data: bytes, title: str, notes: list[str]) -> list[tuple[str, pl.Se
     read = (c for f, c in zip(table.schema, table.columns, strict=True) if not _is_nested(arrow, f))
     columns: list[tuple[str, pl.Series | None]] = []
     for field in fields:
-        cells = None if _is_nested(arrow, field) else _series(arrow, next(read))
+        cells = None if _is_nested(arrow, field) else _unless_nested(_series(arrow, next(read)))
         extension, settings = _extension(field)
         if cells is not None and extension == "pandas.period":
             cells = period_starts(cells, json.loads(settings)["freq"])

@@ -5,6 +5,7 @@ from typing import Literal
 
 import polars as pl
 
+from ..._input.tables import read_column
 from ..._text import counted, listing
 from ..._types import Array
 from ..errors import FileError
@@ -218,6 +219,20 @@ def infer(parts: list[Part], role: Role, reading: Reading, notes: list[str]) -> 
     return [cells.cast(pl.Categorical) if exact or respelt else cells for cells in labels]
 
 
+def _has_vectors(parts: list[Part]) -> bool:
+    return any(part.parsed.dtype.is_nested() for part in parts)
+
+
+def _vectors(parts: list[Part]) -> list[pl.Series]:
+    """As they are, once each file's are known to be sound."""
+    for part in parts:
+        try:
+            read_column(part.parsed.alias(part.name), part.name)
+        except ValueError as error:
+            raise FileError(f"{part.source.title}: {error}") from None
+    return [part.parsed for part in parts]
+
+
 def infer_all(
     columns: Mapping[str, list[Part]], roles: Mapping[str, Role], reading: Reading, notes: list[str]
 ) -> dict[str, list[Values]]:
@@ -234,6 +249,7 @@ def infer_all(
     def settle(found: dict[str, list[pl.Series]]) -> None:
         settled.update({name: list(values) for name, values in found.items()})
 
+    settle({name: _vectors(parts) for name, parts in columns.items() if _has_vectors(parts)})
     settle(plain_numbers(unsettled("values"), reading, notes))
     settle(plain_dates(unsettled("values"), reading))
     settle(

@@ -11,6 +11,7 @@ from ..._types import Mask, Name
 from ..column import Column
 from ..literals import meaning
 from ..roles import no_such_column
+from ..vectors import not_for
 from .spelling import name_text
 from .syntax import Among, Between, Compare, Condition, Joined, Missing, Not, Phrase, parse
 from .values import among, beyond
@@ -67,6 +68,8 @@ class Gate:
                 f"where names the marker {phrase.text!r}, which is on "
                 f"{listing(map(column_label, names))}. Name one of those."
             )
+        if self.columns[names[0]].kind == "vector":
+            raise not_for("where=", names[0])
         self._last = names[0]
         return self.columns[names[0]], column_label(names[0])
 
