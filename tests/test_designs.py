@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from known_studies import difference_in_differences, dose, pairs_over_batches, schools
 from matplotlib.figure import Figure
 from scipy import signal, special
 
@@ -13,28 +14,8 @@ import coopt
 from coopt._cli.main import main
 
 # Cushny and Peebles's hours of extra sleep, as Student gave them.
-SLEEP = [
-    0.7,
-    -1.6,
-    -0.2,
-    -1.2,
-    -0.1,
-    3.4,
-    3.7,
-    0.8,
-    0,
-    2,
-    1.9,
-    0.8,
-    1.1,
-    0.1,
-    -0.1,
-    4.4,
-    5.5,
-    1.6,
-    4.6,
-    3.4,
-]
+SLEEP = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0, 2]
+SLEEP += [1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4]
 
 
 def compare(*samples, **options):
@@ -210,23 +191,40 @@ def test_weighted_distributions_are_compared_whatever_the_scale_of_the_weights(r
 
 
 @pytest.mark.parametrize(
-    ("weight", "message"),
-    [
-        (-1, "negative"),
-        (np.nan, "missing"),
-        (np.inf, "finite"),
-        (0, "weight of 0"),
-        (1e4, "dominate"),
-    ],
+    ("weight", "message"), [(-1, "negative"), (np.nan, "missing"), (np.inf, "finite")]
 )
-def test_an_odd_sampling_weight_is_an_error_or_a_note(weight, message, rng):
+def test_a_sampling_weight_that_is_none_is_an_error(weight, message, rng):
     table = tilted(rng)
     table.loc[3, "w"] = weight
-    try:
-        text = said(compare(table, sampling_weights="w"))
-    except ValueError as error:
-        text = str(error)
-    assert message in text
+    with pytest.raises(ValueError, match=f"sampling_weights.*{message}"):
+        compare(table, sampling_weights="w")
+
+
+def test_a_row_of_no_weight_is_left_out_and_a_huge_one_is_noted(rng):
+    table = tilted(rng)
+    none, huge = (
+        compare(table.assign(w=table.w.mask(table.index == 3, weight)), sampling_weights="w")
+        for weight in (0, 1e4)
+    )
+    assert "Left out 1 row with a sampling weight of 0." in none.notes
+    assert none.statistic == compare(table.drop(3), sampling_weights="w").statistic
+    assert "dominate arm = 0" in said(huge)
+    assert "dominate" not in said(none)
+
+
+def test_the_table_of_many_samples_shows_the_pair_of_the_headline(rng):
+    arm = np.arange(600) % 6
+    table = pd.DataFrame({"x": rng.normal(size=600) + 2 * (arm == 5) - 2 * (arm == 4), "arm": arm})
+    result = compare(table.assign(site=arm // 2, arm=arm % 2), by=["site", "arm"])
+    assert result.size.pair == ((2, 0), (2, 1))
+    assert "site = 2 / arm = 0  site = 2 / arm = 1" in str(result.by_column())
+    assert "median_2_1" in result.by_column().to_frame()
+
+
+def test_the_larger_sample_is_not_out_of_range_for_being_larger(rng):
+    small, large = rng.normal(size=50), rng.normal(size=5000)
+    assert "out of range" not in str(compare(small, large, by=None).by_column())
+    assert "out of range" in str(compare(small, 3 * large, by=None).by_column())
 
 
 def test_what_cannot_be_valid_is_refused_by_name(rng):
@@ -250,13 +248,22 @@ def test_a_design_gives_one_answer_on_any_threads_and_is_saved(design, rng, tmp_
     assert str(compare(table, columns=["x", "y"], threads=2, **design)) == str(result)
 
 
-def test_a_small_dask_frame_follows_its_design(rng):
+@pytest.mark.parametrize("make", [pairs_over_batches, schools, difference_in_differences, dose])
+def test_a_dask_frame_gives_the_answer_of_memory(make, rng):
     import dask.dataframe as dd
 
-    table = cells(rng, [0, 1] * 4)
-    assert str(compare(dd.from_pandas(table, 3), subject="who")) == str(
-        compare(table, subject="who")
-    )
+    table, options = make(rng, 1.5)[:2]
+    options = {"by": None} | options
+    assert str(compare(dd.from_pandas(table, 3), **options)) == str(compare(table, **options))
+
+
+def test_only_one_dask_frame_needs_sampling_weights(rng):
+    import dask.dataframe as dd
+
+    table, options = tilted(rng), {"by": None, "sampling_weights": [None, "w"]}
+    tables = table[:1000][["x"]], table[1000:][["x", "w"]]
+    frames = (dd.from_pandas(part, 2) for part in tables)
+    assert compare(*frames, **options).pvalue == compare(*tables, **options).pvalue
 
 
 @pytest.fixture

@@ -51,6 +51,11 @@ def sample_labels(samples: Iterable[object], grouping: object = None) -> list[st
     return [f"sample {name}" if isinstance(name, Real) else printable(name) for name in samples]
 
 
+def heading(sample: object) -> str:
+    """A sample's name as the end of a data frame's column name."""
+    return "_".join(map(str, sample)) if isinstance(sample, tuple) else str(sample)
+
+
 def number(value: Any, resolution: float = 0.0) -> str:
     """A value in full, or in enough digits to place it within a hundredth of `resolution`."""
     if isinstance(value, np.datetime64):

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._blas import serial_blas
 from .._design.design import Cut
+from .._design.hints import unequal_variation
 from .._design.study import Study
 from .._effects.contrast import slope_unit, visit_name
 from .._effects.effect import Effects
@@ -31,7 +32,7 @@ from .._report.comparison import report
 from .._show.html import comparison_html
 from .._show.json import comparison_data
 from .._show.summary import Cast, Details, Scene, Summary
-from .._show.tables import pairs
+from .._show.tables import MOST_SAMPLES, pairs
 from .._show.text import comparison_text
 from .._show.words import novelty_texts, title_text
 from .._store.records import record, save
@@ -87,6 +88,8 @@ class Comparison:
     def _of(
         cls, study: Study, verdict: Verdict, tolerance: float, alarm_on_new: bool
     ) -> "Comparison":
+        if verdict.detected and (notes := unequal_variation(study)):
+            study = study.revised(fitted=replace(study.fitted, notes=study.fitted.notes + notes))
         posterior = Posterior(study.fitted)
         if (source := study.data.source) is not None:
             # The rows that are not held can be reached only while the call lasts.
@@ -168,7 +171,8 @@ class Comparison:
 
     def by_column(self) -> ColumnTable:
         """Each column by itself: its size, its adjusted p-value, and each sample's plain facts."""
-        return ColumnTable(self._by_column, self._cast)
+        pair = self.size.pair if len(self.posterior.samples) > MOST_SAMPLES else ()
+        return ColumnTable(self._by_column, replace(self._cast, pair=pair))
 
     def effects(self, *, margins: Mapping[Any, float] | None = None) -> EffectTable:
         """Each column's effects in its own units, with 95% intervals that follow the design.

@@ -14,6 +14,7 @@ from .._show.json import finding_data
 from .._show.markup import element, numbered
 from .._show.summary import Cast
 from .._store.records import record
+from .._text import heading
 from .._types import Array, Name
 from .listed import Listed
 from .regions import Region
@@ -106,7 +107,7 @@ class Findings(Listed[Finding]):
             "columns": [", ".join(map(str, finding.columns)) for finding in self],
             "rule": [region and region.rule for region in regions],
         }
-        for place, name in enumerate(self._samples):
+        for place, name in enumerate(map(heading, self._samples)):
             columns[f"count_{name}"] = [region and int(region.counts[place]) for region in regions]
             columns[f"share_{name}"] = [
                 region and float(region.shares[place]) for region in regions

@@ -12,6 +12,7 @@ from .._show.html import regions_html
 from .._show.json import region_data
 from .._show.text import region_text
 from .._store.records import record
+from .._text import heading
 from .._types import Array, Floats, Mask, Name
 from .listed import Listed
 
@@ -81,7 +82,7 @@ class Regions(Listed[Region]):
     def to_frame(self, backend: str = "pandas") -> Any:
         """One row for each region, as a table of ``"pandas"``, ``"polars"`` or ``"pyarrow"``."""
         columns: dict[str, list[Any]] = {"rule": [region.rule for region in self]}
-        for place, name in enumerate(self._samples):
+        for place, name in enumerate(map(heading, self._samples)):
             columns[f"count_{name}"] = [int(region.counts[place]) for region in self]
             columns[f"share_{name}"] = [float(region.shares[place]) for region in self]
             columns[f"expected_{name}"] = [float(region.expected[place]) for region in self]

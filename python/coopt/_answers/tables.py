@@ -7,7 +7,7 @@ from .._explain.answers import ColumnSummary, Size
 from .._show.frames import data_frame
 from .._show.markup import table
 from .._show.summary import Cast
-from .._show.tables import Cells, column_cells, column_frame, pair_cells
+from .._show.tables import Cells, column_cells, column_frame, pair_cells, shown_samples
 from .._show.text import table_text
 from .._store.records import record
 from .listed import Item, Listed
@@ -37,7 +37,8 @@ class ColumnTable(Table[ColumnSummary]):
     """Each column by itself, the clearest difference first; see docs/results.md."""
 
     def _cells(self) -> Cells:
-        return column_cells(self, self._cast.labels)
+        cast = self._cast
+        return column_cells(self, cast.labels, shown_samples(cast.samples, cast.pair))
 
     def to_frame(self, backend: str = "pandas") -> Any:
         """One row for each column, as a table of ``"pandas"``, ``"polars"`` or ``"pyarrow"``."""

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import optional
 from .._input.column import Column
 from .._input.hashing import row_hashes
-from .._input.roles import Roles, column_names, names_a_column
+from .._input.roles import Roles, column_names, names_a_column, weights_by_sample
 from .._input.samples import Samples, read_rows, split_names
 from .._input.table import Table, is_dask_frame
 from .._input.tables import read_table
@@ -77,6 +77,8 @@ class Partitions:
         )
         for what, own in roles.special.items():
             several = what in roles.design and column_names(own, heads[0].known) is not None
+            if what == "sampling_weights" and (each := weights_by_sample(roles, len(heads))):
+                several = all(given is None or names_a_column(given) for given in each)
             if not (several or names_a_column(own)):
                 raise TypeError(
                     f"With a Dask frame, {what} must be the name of one of its columns."

@@ -1,4 +1,4 @@
-"""Signs that rows are not independent, for those who gave no design."""
+"""Signs that a call asks another question than was meant, as when rows are not independent."""
 
 import math
 from collections.abc import Iterator
@@ -8,10 +8,12 @@ import numpy as np
 from .._binning.ranked import RankAxis
 from .._input.column import type_family
 from .._input.samples import Samples
+from .._normal import student_quantile
 from .._text import column_label, listing, percent
 from .._types import Array, Floats, Mask
 from .least_squares import Projection, Terms
-from .parts import numbered
+from .parts import Parts, numbered, one_each
+from .settling import blocks_of
 from .study import Study
 
 MOST_COLUMNS = 50
@@ -25,6 +27,8 @@ COPY_ROWS = 100_000
 MANY_COPIES = 0.1
 # Fewer numbers than this are often mere codes of groups.
 MANY_NUMBERS = 7
+# How often subjects that vary alike are said not to, if their means are normal.
+VARIATION_CHANCE = 0.05
 
 
 def _nested(study: Study) -> Iterator[str]:
@@ -141,6 +145,40 @@ def dependence_hints(study: Study, samples: Samples) -> list[str]:
         [] if study.rows.weights is not None else [*_neighbours(study), *_copies(study, samples)]
     )
     return by_order if study.design.along else [*_nested(study), *by_order]
+
+
+def unequal_variation(study: Study) -> tuple[str, ...]:
+    """Permuting subjects also detects that they vary more in one sample, which is easily taken for
+    a shift. The logarithm of a variance has a variance of 2 over its degrees of freedom."""
+    design, columns, rows = study.design, study.columns, study.rows
+    places = np.flatnonzero(columns.ordered[: study.compared])[:MOST_COLUMNS].tolist()
+    if design.cluster is None or not design.permutable or design.along or not places:
+        return ()
+    parts = Parts.of(design.cluster, rows.labels, blocks_of(design), rows.weights)
+    subjects = np.bincount(parts.label)
+    if parts.paired.any() or subjects.min() < 3 or np.median(parts.rows) < 2:
+        return ()
+    cell, found = numbered(parts.label, parts.stratum), []
+    freedom = (subjects - np.bincount(one_each(cell, parts.label))).clip(1)
+    for place in places:
+        values = columns.clipped(place)[columns.coded[place].codes] * study.counts
+        means = np.bincount(parts.of_row, values) / parts.rows
+        left = means - (np.bincount(cell, means) / np.bincount(cell))[cell]
+        variances = np.bincount(parts.label, left**2) / freedom
+        few, many = int(variances.argmin()), int(variances.argmax())
+        if variances[few] > 1e-12:
+            ratio = variances[many] / variances[few]
+            error = math.sqrt(2 / freedom[few] + 2 / freedom[many])
+            found.append((math.log(ratio) / error, ratio, place, few, many))
+    tries = len(places) * len(subjects) * (len(subjects) - 1)
+    if not found or max(found)[0] < student_quantile(VARIATION_CHANCE / tries, math.inf):
+        return ()
+    (_, ratio, place, few, many), names = max(found), study.fitted.labels
+    return (
+        f"Subjects vary more in {names[many]} than in {names[few]}: their means of "
+        f"{columns.axes[place].label} spread {math.sqrt(ratio):.2g} times as widely. That alone "
+        "can make the samples differ.",
+    )
 
 
 def ordered_label_hint(study: Study) -> list[str]:

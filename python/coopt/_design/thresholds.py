@@ -75,7 +75,8 @@ def thresholds(points: Floats, targets: Floats, weights: Floats, units: int, mos
     roots, targets = np.sqrt(rows.weights), targets[learnt] - rows.weights @ targets[learnt]
     targets = targets / (np.sqrt(rows.weights @ np.square(targets)) + 1e-300)
     units = min(units, len(roots))
-    chance = (math.log(units * len(points)) + targets.shape[1]) / units
+    # The best of all cuts gains about 10 by chance, and the best of all pairs half as much again.
+    chance = (1.5 * math.log(units * len(points)) + targets.shape[1]) / units
     terms: list[Array] = []
     while len(terms) < most:
         known = np.array([np.ones(len(roots)), *rows.points, *(term[learnt] for term in terms)])

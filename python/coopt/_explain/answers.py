@@ -151,3 +151,5 @@ class ColumnSummary:
     # The size with every row counting alike, where the design weighs them.
     size_before: float | None = None
     covariate: bool = False
+    # Whether no more rows are outside than a larger sample of the same distribution would have.
+    outside_by_chance: bool = False

@@ -11,6 +11,7 @@ from .._design.study import Study
 from .._evidence.by_column import adjusted_pvalues
 from .._evidence.schemes import resampled
 from .._evidence.verdict import Verdict
+from .._reference.novelty import is_notable
 from .._types import Floats
 from .answers import ColumnSummary
 from .changes import column_change_sizes
@@ -130,13 +131,15 @@ def _facts(study: Study, column: int) -> dict[str, Any]:
         typical = (quantile(study, column, [g], 0.5) for g in samples)
     new = tuple(levels[n] for n in np.flatnonzero(others & ~first)) if levels else ()
     novel, rows = study.data.novel.get(axis.name), study.columns.counts[span].sum(axis=0)
+    outside = outside_first(study, column)
     return {
         "name": axis.name,
         "label": axis.label,
         "missing": tuple((weighted[-1] / weighted.sum(axis=0)).tolist()),
         "measure": "commonest" if _has_levels(study, column) else "median",
         "typical": tuple(typical),
-        "outside": tuple((outside_first(study, column) / rows).tolist()),
+        "outside": tuple((outside / rows).tolist()),
+        "outside_by_chance": not is_notable(outside.sum(), rows[0], rows[1:].sum(), None),
         "new_levels": new
         if novel is None
         else tuple(level for level in new if level in novel.levels),

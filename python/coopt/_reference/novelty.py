@@ -71,7 +71,7 @@ def _novelty(samples: Samples, name: Name, known: Known | None, rows: int) -> No
     rare = None
     if column.kind == "category":
         rare = np.bincount(column.values[first & ~gaps], weights[first & ~gaps])
-    notable = _is_notable(counts.sum(), rows, weights[~first].sum(), rare)
+    notable = is_notable(counts.sum(), rows, weights[~first].sum(), rare)
     return Novelty(tuple(map(int, counts)), _levels_of(column, outside), nulls, notable)
 
 
@@ -87,11 +87,11 @@ def novelty_of(column: Column, name: Name, stored: Digest) -> Novelty:
     count, rare = int(outside.sum()), None
     if column.kind == kept.kind == "category":
         rare = np.bincount(kept.values[kept.values >= 0])
-    notable = _is_notable(count, stored.rows, len(column), rare)
+    notable = is_notable(count, stored.rows, len(column), rare)
     return Novelty((0, count), _levels_of(column, outside), nulls, notable)
 
 
-def _is_notable(outside: float, rows: int, later: float, by_level: Array | None) -> bool:
+def is_notable(outside: float, rows: int, later: float, by_level: Array | None) -> bool:
     """Of so many `later` rows. `by_level` are the first sample's counts, if it has levels."""
     if by_level is None:
         return math.log1p(outside) + outside * math.log(later / (later + rows)) < math.log(
@@ -120,7 +120,7 @@ def novelty_in_bins(axis: Axis, counts: Array, known: Known | None, rows: int) -
     else:
         seen = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
     outside = counts[:-1][~seen].sum(axis=0) * seen.any()
-    notable = _is_notable(outside.sum(), rows, later, rare)
+    notable = is_notable(outside.sum(), rows, later, rare)
     return Novelty(tuple(map(int, outside)), levels, nulls, notable)
 
 

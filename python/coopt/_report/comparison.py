@@ -19,7 +19,7 @@ from .._show.html import region_cells
 from .._show.markup import Drawing, bullets, element
 from .._show.outline import Outline
 from .._show.summary import Details, Scene, Summary
-from .._show.tables import MOST_SAMPLES, column_cells, pair_cells, pairs
+from .._show.tables import MOST_SAMPLES, column_cells, pair_cells, pairs, shown_samples
 from .._show.words import depth_text, facts, headline, pvalue_text, verdict_text
 from .._text import column_label, listing, shortened
 from .page import aside, colour_key, definitions, figure, fitting_table, image, page
@@ -85,7 +85,8 @@ def _columns(summary: Summary, details: Details, scene: Scene) -> Iterator[str]:
     every = details.by_column
     shown = [own for own in every if not own.covariate][:MOST_LINES]
     shown += [own for own in every if own.covariate][:MOST_LINES]
-    header, rows = column_cells(shown, shortened(scene.labels, MOST_CHARACTERS))
+    samples = shown_samples(summary.cast.samples, summary.size.largest.pair)
+    header, rows = column_cells(shown, shortened(scene.labels, MOST_CHARACTERS), samples)
     places = {name: place for place, name in enumerate(scene.layout.columns)}
     for column, row in zip(shown, rows, strict=True):
         row.insert(1, Drawing(distributions_svg(scene, places[column.name])))
@@ -96,7 +97,7 @@ def _columns(summary: Summary, details: Details, scene: Scene) -> Iterator[str]:
     yield aside(
         "Each column by itself. Its size is the share that would have to move, and its p-value "
         "allows for all the columns. Under each sample is its median or commonest level"
-        + (f", for the first {MOST_SAMPLES}." if len(scene.labels) > MOST_SAMPLES else ".")
+        + (f", for {MOST_SAMPLES} of them." if len(scene.labels) > MOST_SAMPLES else ".")
         + f" {len(every) - len(shown):,} more columns are in the JSON." * (len(every) > len(shown))
     )
     if any(own.size_before is not None for own in shown):

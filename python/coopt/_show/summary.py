@@ -35,6 +35,8 @@ class Cast:
     # With ``across=``: that column's label, and the visit that changes start at.
     across: str = ""
     first_visit: Any = None
+    # The samples that a table with no room for all must show.
+    pair: tuple[Name, ...] = ()
 
 
 @dataclass(frozen=True)

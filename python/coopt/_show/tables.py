@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._explain.answers import ColumnSummary, Size, Sizes
-from .._text import listing, number, percent
+from .._text import heading, listing, number, percent
 from .._types import Name
 from .findings import figures
 
-# Of more samples than this, a printed table shows only the first ones' facts.
+# Of more samples than this, a printed table shows only some samples' facts.
 MOST_SAMPLES = 4
 Cells = tuple[list[str], list[list[str]]]
 
@@ -30,28 +30,29 @@ def changes(column: ColumnSummary) -> str:
         found.append(
             "missing " + (" / " if shares is column.missing else " to ").join(map(percent, shares))
         )
-    if column.measure == "median" and max(column.outside) > 0:
+    if column.measure == "median" and max(column.outside) > 0 and not column.outside_by_chance:
         found.append(f"{percent(max(column.outside))} out of range")
     return "; ".join(found)
 
 
-def column_cells(columns: Sequence[ColumnSummary], labels: Sequence[str]) -> Cells:
+def shown_samples(samples: Sequence[Name], pair: Sequence[Name]) -> list[int]:
+    """The places of this pair, and of the first others that there is room for."""
+    leading = dict.fromkeys([*map(samples.index, pair), *range(len(samples))])
+    return sorted(list(leading)[:MOST_SAMPLES])
+
+
+def column_cells(
+    columns: Sequence[ColumnSummary], labels: Sequence[str], shown: list[int]
+) -> Cells:
     weighed = any(column.size_before is not None for column in columns)
-    header = [
-        "column",
-        *["size before"] * weighed,
-        "size",
-        "p (adjusted)",
-        *labels[:MOST_SAMPLES],
-        "",
-    ]
+    sizes = ["size before", "size"] if weighed else ["size"]
+    header = ["column", *sizes, "p (adjusted)", *(labels[place] for place in shown), ""]
     rows = [
         [
             column.label,
-            *[percent(column.size_before or 0.0)] * weighed,
-            percent(column.size),
+            *map(percent, [column.size_before or 0.0, column.size][-len(sizes) :]),
             "covariate" if column.pvalue is None else f"{column.pvalue:.2g}",
-            *figures(column.typical[:MOST_SAMPLES]),
+            *figures([column.typical[place] for place in shown]),
             changes(column),
         ]
         for column in columns
@@ -69,7 +70,7 @@ def column_frame(columns: Sequence[ColumnSummary], samples: Sequence[Name]) -> d
     if any(column.size_before is not None for column in columns):
         frame["size_before"] = [column.size_before for column in columns]
         frame["covariate"] = [column.covariate for column in columns]
-    for place, sample in enumerate(samples):
+    for place, sample in enumerate(map(heading, samples)):
         typical = [column.typical[place] for column in columns]
         numeric = [
             c.measure == "median" and isinstance(v, float | int)

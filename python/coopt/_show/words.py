@@ -77,7 +77,7 @@ def why_inconclusive(verdict: Verdict) -> str:
 
 def balance_text(summary: Summary) -> str:
     gaps = (
-        f"{label} from {percent(before)} to {percent(after)}"
+        f"{label} from {percent(round(before, 3))} to {percent(round(after, 3))}"
         for label, before, after in summary.balance
     )
     return f"largest gap between the samples' shares: {listing(gaps)}" if summary.balance else ""
