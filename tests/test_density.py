@@ -182,3 +182,13 @@ def test_a_discrete_base_and_a_bare_one(rng):
 def test_a_bad_base_is_named(rows, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         coopt.fit_density(rows, **options)
+
+
+def test_regions_under_a_base_print_few_digits_and_keep_their_exact_rule(rng):
+    import scipy.stats
+
+    rows = rng.normal(size=(800, 1))
+    region = coopt.fit_density(rows, base=[scipy.stats.norm(0.6, 1)]).regions()[0]
+    shown, exact = (text.split(":")[0].split()[-1] for text in (str(region), region.rule))
+    assert len(shown) < 9 < len(exact)
+    assert float(shown) == pytest.approx(float(exact), abs=0.01)

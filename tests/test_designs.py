@@ -101,6 +101,13 @@ def test_paired_and_unpaired_subjects_mix_among_three_samples(rng):
     assert (result.differs, result.to_dict()["design"]["paired"]) == (True, 4)
 
 
+def test_subjects_that_are_numbered_anew_in_each_sample_are_not_pairs(rng):
+    table = cells(rng, [0, 1] * 5, rows=10, shift=1)
+    result = compare(table.assign(who=table.who // 2), subject=["arm", "who"])
+    assert "(5 against 5)" in said(result)
+    assert result.statistic == pytest.approx(compare(table, subject="who").statistic, abs=0.05)
+
+
 def test_a_batch_effect_is_no_difference_within_batches(rng):
     batch = rng.integers(4, size=600)
     arm = rng.random(600) < np.array([0.2, 0.4, 0.7, 1])[batch]
@@ -147,6 +154,8 @@ def test_a_confounder_is_allowed_for_and_its_balance_shown(rng):
     assert compare(table, exclude="age").pvalue < 0.001
     assert not result.differs
     assert "the p-value is approximate" in said(result)
+    before = np.ptp(table.age.groupby(table.arm).mean()) / table.age.std(ddof=0)
+    assert f"age {before:.2f} to 0.00 SD" in said(result)
     columns = result.by_column().to_frame().set_index("column")
     assert columns.size_before.age > 0.3 > 0.08 > columns["size"].age
     assert "<svg" in result.to_html()

@@ -15,7 +15,7 @@ from ._design.amounts import amounts_of
 from ._design.binned_data import BinnedData
 from ._design.contrasts import shape_values
 from ._design.covariates import mid_ranks
-from ._design.design import Design
+from ._design.design import IGNORES_DESIGN, Design
 from ._design.facts import exact_facts
 from ._design.hints import dependence_hints, ordered_label_hint
 from ._design.least_squares import Projection
@@ -32,7 +32,6 @@ from ._trees.fitting import Request, fit_in_memory
 from ._trees.model import Fitted
 from ._types import Floats
 
-IGNORES_DESIGN = "The tree (posterior, distances and coupling probability) ignores the design."
 # The columns whose dependence in time is measured, and how many at once.
 MOST_TIMED, TIMED_AT_ONCE = 200, 8
 

@@ -9,6 +9,7 @@ from .._store.records import record
 from .._types import Array, Floats, Name
 
 Shape = Literal["trend", "hump", "step"]
+IGNORES_DESIGN = "The tree (posterior, distances and coupling probability) ignores the design."
 
 
 @record("cut", pickled="alone")

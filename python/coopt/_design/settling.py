@@ -189,7 +189,7 @@ def _described(study: Study, design: Design, notes: list[str]) -> Design:
         )
     told += [f"{words} {_given(design, what)}" for what, words in ROLES if what in design.facts]
     if design.covariates and design.comparable:
-        told.append("shares and sizes are for the mix that the samples have in common")
+        told.append("shares and sizes are for the samples' common mix")
     if design.comparable and (design.is_sampled or design.adjusted):
         told.append(f"effective sizes {listing(f'{size:,.0f}' for size in sizes)}")
     if design.is_sampled and design.cluster is None:

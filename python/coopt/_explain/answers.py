@@ -29,6 +29,12 @@ class RegionSummary:
     probability: float
     # How the shares were weighted, in words, if they are not the counts over the samples' sizes.
     weighting: str = ""
+    # The rule in fewer digits, where its bounds are a base's quantiles and so have all sixteen.
+    rounded_rule: str = ""
+
+    @property
+    def shown_rule(self) -> str:
+        return self.rounded_rule or self.rule
 
 
 @record("example row")

@@ -78,22 +78,21 @@ def separators(study: Study) -> tuple[str, ...]:
     )
 
 
-def balance(study: Study) -> tuple[tuple[str, float, float], ...]:
-    """For each covariate, the largest gap in shares of a level or below a cut, before and after."""
+def balance(study: Study) -> tuple[tuple[str, bool, float, float], ...]:
+    """For each covariate: whether it has levels, and before and after weighing, the largest gap
+    between samples in a level's share, or else in the mean over the standard deviation."""
 
     def gap(place: int, table: Floats) -> float:
-        shares = (counts := table[study.columns.span(place)]) / counts.sum(axis=0)
-        return round(
-            float(
-                np.ptp(shares if _has_levels(study, place) else shares.cumsum(axis=0), axis=1).max()
-            ),
-            9,
-        )
+        counts = table[study.columns.span(place)][:, study.balanced]
+        if _has_levels(study, place):
+            return float(np.ptp(counts / counts.sum(axis=0), axis=1).max())
+        means = study.columns.clipped(place)[:-1] @ counts[:-1]
+        return float(np.ptp(means / counts[:-1].sum(axis=0).clip(1e-300)))
 
-    places = range(study.compared, len(study.layout.axes))
+    before, after = study.columns.counts, study.weighted
     return tuple(
-        (study.layout.axes[n].label, gap(n, study.columns.counts), gap(n, study.weighted))
-        for n in places
+        (study.layout.axes[n].label, _has_levels(study, n), gap(n, before), gap(n, after))
+        for n in range(study.compared, len(study.layout.axes))
     )
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._binning.halved import CdfAxis
 from .._binning.layout import Box
 from .._design.study import Study
 from .._normal import student_quantile
@@ -103,6 +104,7 @@ def counted_region(
         # The lowest and the highest of many shares were searched for too.
         price += 2 * math.log(len(sizes) / 2)
     reach = student_quantile(0.025, freedom) * math.sqrt(variance)
+    has_quantiles = any(isinstance(study.layout.axes[column], CdfAxis) for column in box)
     return RegionSummary(
         box=box,
         rule=study.layout.describe(box, None),
@@ -114,6 +116,7 @@ def counted_region(
         log_ratio=float(ratio),
         interval=interval(float(ratio), reach, gain, price),
         probability=float(np.exp(-np.logaddexp(0, price - gain))),
+        rounded_rule=study.layout.describe(box) if has_quantiles else "",
         weighting=_weighting(study, counts / sizes, shares),
     )
 

@@ -52,7 +52,8 @@ def draw_boxes(
         drawn = len(hidden) < len(region.box)
         remark = "" if drawn else " (on other columns, not drawn)"
         lines.append(
-            f"{number}. {shorten(region.rule, 200)}{remark}: {held_text(region, scene.labels)}"
+            f"{number}. {shorten(region.shown_rule, 200)}{remark}: "
+            + held_text(region, scene.labels)
         )
         if not drawn:
             continue

@@ -149,6 +149,11 @@ def _sources(tables: list[Table], roles: Roles, what: str) -> list[dict[Name, An
     return [_design_columns(table, given, what) for table, given in zip(tables, each, strict=True)]
 
 
+def _is_named(source: Any, by: Any) -> bool:
+    names = by.columns if isinstance(by, Combination) else [by]
+    return names_a_column(source) and any(names_a_column(name) and name == source for name in names)
+
+
 def take_design(
     tables: list[Table], roles: Roles, notes: list[str]
 ) -> tuple[list[Table], dict[str, dict[Name, list[Column]]]]:
@@ -159,7 +164,10 @@ def take_design(
         for table, sources in zip(tables, _sources(tables, roles, what), strict=True):
             for name, source in sources.items():
                 rest, column = take_column(table, source, what, notes)
-                if rest is not table:
+                # Subjects that are numbered anew in each sample are told apart by its label.
+                if rest is not table and not (
+                    what == "subject" and len(sources) > 1 and _is_named(source, roles.by)
+                ):
                     used.add(source if names_a_column(source) else source.title)
                 design.setdefault(what, {}).setdefault(name, []).append(column)
         if any(len(parts) != len(tables) for parts in design.get(what, {}).values()):

@@ -12,9 +12,9 @@ from .words import (
     facts,
     finding_parts,
     headline,
-    model_text,
     more_findings,
     ratio_text,
+    tested_text,
 )
 
 
@@ -34,7 +34,7 @@ def region_cells(regions: Sequence[RegionSummary], labels: Sequence[str]) -> Cel
         return [f"{share} ({n:,})" for n, share in zip(region.counts, shares, strict=True)]
 
     rows = [
-        [f"{n}. {r.rule}", *held(r), ratio_text(r), f"{r.probability:.2f}"]
+        [f"{n}. {r.shown_rule}", *held(r), ratio_text(r), f"{r.probability:.2f}"]
         for n, r in enumerate(regions, 1)
     ]
     header = ["rows", "expected"] if alone else labels
@@ -43,7 +43,7 @@ def region_cells(regions: Sequence[RegionSummary], labels: Sequence[str]) -> Cel
 
 
 def comparison_html(summary: Summary) -> str:
-    titled = facts(summary) | {"Model": model_text(summary)}
+    titled = facts(summary) | {"Tested": tested_text(summary)}
     sentences = [": ".join(filter(None, parts)) for parts in finding_parts(summary)]
     findings = numbered(sentences[:MOST_FINDINGS]) + element("p", more_findings(summary))
     listed = bullets(f"{title}: {text}" for title, text in titled.items())

@@ -80,8 +80,8 @@ class Summary:
     null: str
     design_facts: dict[str, Any]
     comparable: bool
-    # Each covariate's label, and its imbalance before and after weighing.
-    balance: tuple[tuple[str, float, float], ...]
+    # Each covariate's label, whether it has levels, and its imbalance before and after weighing.
+    balance: tuple[tuple[str, bool, float, float], ...]
     # Levels, missing values, far values and columns that the first sample lacks, in words.
     new: tuple[str, ...]
 

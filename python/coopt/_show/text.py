@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
+from .._design.design import IGNORES_DESIGN
 from .._explain.answers import RegionSummary
 from .examples import example_cells
 from .summary import Summary
@@ -12,9 +13,9 @@ from .words import (
     finding_parts,
     headline,
     held_text,
-    model_text,
     more_findings,
     ratio_text,
+    tested_text,
 )
 
 WIDTH = 96
@@ -44,7 +45,7 @@ def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def region_text(region: RegionSummary, labels: Sequence[str]) -> str:
     figures = f"log ratio {ratio_text(region)}, probability {region.probability:.2f}"
-    return f"{region.rule}: {held_text(region, labels)}; {figures}"
+    return f"{region.shown_rule}: {held_text(region, labels)}; {figures}"
 
 
 def comparison_text(summary: Summary) -> str:
@@ -58,6 +59,7 @@ def comparison_text(summary: Summary) -> str:
             examples = table_text(*example_cells(finding, summary.cast, MOST_EXAMPLE_COLUMNS))
             lines += textwrap.indent(examples, " " * INDENT).splitlines()
     lines += wrapped("", more_findings(summary))
-    for number, note in enumerate(summary.notes):
+    # This screen shows nothing of the tree.
+    for number, note in enumerate(note for note in summary.notes if note != IGNORES_DESIGN):
         lines += wrapped("" if number else "Notes", note)
-    return "\n".join(lines + wrapped("Model", model_text(summary)))
+    return "\n".join(lines + wrapped("Tested", tested_text(summary)))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from .._evidence.verdict import Verdict
 from .._explain.answers import RegionSummary, Size
 from .._reference.novelty import Novelty
-from .._text import counted, listing, number, percent
+from .._text import column_label, counted, listing, number, percent
 from .findings import sentence_parts, shares_text, together
 from .summary import ModelSummary, Summary
 
@@ -76,11 +76,14 @@ def why_inconclusive(verdict: Verdict) -> str:
 
 
 def balance_text(summary: Summary) -> str:
-    gaps = (
-        f"{label} from {percent(round(before, 3))} to {percent(round(after, 3))}"
-        for label, before, after in summary.balance
-    )
-    return f"largest gap between the samples' shares: {listing(gaps)}" if summary.balance else ""
+    gaps = [
+        f"{label} {100 * before:.0f} to {100 * after:.0f} points"
+        if has_levels
+        else f"{label} {before:.2f} to {after:.2f} SD"
+        for label, has_levels, before, after in summary.balance
+        if max(before, after) >= 0.005
+    ]
+    return f"gaps between the samples, before and after: {listing(gaps)}" if gaps else ""
 
 
 def design_text(summary: Summary) -> str:
@@ -223,20 +226,12 @@ def depth_text(model: ModelSummary) -> str:
     return f"depth {model.max_depth}, {'exact' if model.exact else 'by lookahead'}"
 
 
-def model_text(summary: Summary) -> str:
-    model = summary.model
-    if summary.design:
-        factor = (
-            ""
-            if summary.verdict.doubt
-            else f"; log Bayes factor {summary.verdict.test.statistic:.4g}"
-        )
-        return f"{counted(len(summary.columns), 'column')}, cells and smooth features{factor}"
-    factor = "log Bayes factor" if model.exact else "log Bayes factor, from the first step,"
-    return (
-        f"{counted(len(summary.columns), 'column')}, {model.prior} prior, {depth_text(model)}; "
-        f"{factor} {summary.verdict.test.statistic:.4g}"
-    )
+def tested_text(summary: Summary) -> str:
+    names = listing(map(column_label, summary.columns), 4)
+    text = names if 0 < len(summary.columns) < 6 else counted(len(summary.columns), "column")
+    if summary.verdict.doubt:
+        return f"nothing; the columns were {text}"
+    return f"{text}; log Bayes factor {summary.verdict.test.statistic:,.1f}"
 
 
 def held_text(region: RegionSummary, labels: Sequence[str]) -> str:
