@@ -1,10 +1,12 @@
 """All features of a window: those of its rows as a whole, and of each segment."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
+from .._lazy import lazy
 from .._types import Array, Floats, Mask
 from .coding import Coded, Coder
 from .features import RISING, Feature, Profile, Reading, Tally, present
@@ -49,6 +51,7 @@ class Baseline:
         self.names = tuple(str(tuple(feature)) for feature in self.features)
         self.may_fall = np.array([feature.kind not in RISING for feature in self.features])
         self.may_rise = np.array([feature.kind != "rows" for feature in self.features])
+        self.is_level = np.array([feature.kind == "level" for feature in self.features])
         self.in_segment = np.array([feature.segment is not None for feature in self.features])
 
     def part(self, window: Coded, segment: float | None) -> Coded:
@@ -79,10 +82,18 @@ class Baseline:
         return Readings(*np.array(readings).T)
 
     def budgets(self, level: float) -> Floats:
-        """(features,): each one's part of the level. The segments share half of it."""
-        segments, whole = int(self.in_segment.sum()), int((~self.in_segment).sum())
-        level = level / 2 if segments else level
-        return np.where(self.in_segment, level / max(segments, 1), level / whole)
+        """(features,): each one's part of the level."""
+        return level * self._parts
+
+    @lazy
+    def _parts(self) -> Floats:
+        """The segments share half. Half of each half goes equally to the features, and half to
+        their kinds, so that many levels or links do not deafen the count of rows."""
+        groups = [(feature.segment is None, feature.kind) for feature in self.features]
+        alike, features = Counter(groups), Counter(whole for whole, _ in groups)
+        kinds = Counter(whole for whole, _ in alike)
+        parts = [1 / features[whole] + 1 / (kinds[whole] * alike[whole, k]) for whole, k in groups]
+        return np.array(parts) / sum(parts)
 
     def touched_by(self, features: list[Feature]) -> Mask:
         """(features,): these, and all that involve a column of theirs."""

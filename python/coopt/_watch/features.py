@@ -49,9 +49,12 @@ LEVEL_LINK = 0.2
 MOST_FITTED, WELL_FITTED = 30, 0.6
 # Values are far when they are this many widths of the usual range beyond it.
 FAR = 0.5
-# The largest of many excesses varies less than one share does, and so does a count that is nearly
-# always 0. These are their variances in units of a share's, from the benchmark's small windows.
-LARGEST_NOISE, FAR_NOISE = 0.6, 0.5
+# A count that is nearly always 0 varies less than a share. From the benchmark's small windows.
+FAR_NOISE = 0.5
+# A band reaches about so many standard deviations at the default level.
+USUAL_REACH = 4.0
+# Real rows repeat in clumps, as stops at one corner do, which multiplies that variance by this.
+CLUMPED = 3.0
 # In units of the reference's, so that no spread at all has a logarithm.
 LEAST_SPREAD = 0.05
 # Keeps Fisher's transform of a perfect correlation finite, and that of a near one steady.
@@ -88,6 +91,16 @@ def _share(count: float, rows: int) -> Reading:
     return Reading(value, 0.25 / rows, _angle(nearer / rows) - value)
 
 
+def _root_deviance(counts: Array, total: int, others: Array, other_total: int) -> Floats:
+    """Of two samples' counts. Unlike an angle, it is near normal far into a rare value's tail."""
+    seen = np.array([counts, others, total - counts, other_total - others], np.float64)
+    share = (counts + others) / (total + other_total)
+    expected = np.array([part * n for part in (share, 1 - share) for n in (total, other_total)])
+    terms = seen * np.log(seen.clip(1e-300) / expected.clip(1e-300))
+    scores: Floats = np.sqrt(2 * terms.sum(axis=0).clip(0))
+    return scores
+
+
 class Tally:
     """How often the reference holds each value of a column, or each whole row."""
 
@@ -114,14 +127,20 @@ class Tally:
         if not window.total:
             return Reading(), 0
         counts, total = self.others(window, inside)
-        now, usual = window.counts / window.total, counts / total
+        # Each value has to come once to be seen at all.
+        repeats = window.counts - 1
         if ordered:
-            beside = np.pad(now * (window.counts > 1), 1)
-            usual = np.maximum(usual, np.maximum(beside[:-2], beside[2:]))
-        rises = (np.arcsin(np.sqrt(now)) - np.arcsin(np.sqrt(usual))) * (window.counts > 1)
-        place = int(rises.argmax())
-        noise = LARGEST_NOISE * (0.25 / window.total + 0.25 / total)
-        return Reading(max(float(rises[place]), 0.0), noise), place
+            beside = np.pad(repeats * total / window.total, 1)
+            counts = np.maximum(counts, np.maximum(beside[:-2], beside[2:]))
+        risen = np.flatnonzero(repeats * total > counts * window.total)
+        scores = np.zeros(len(repeats))
+        scores[risen] = _root_deviance(repeats[risen], window.total, counts[risen], total)
+        # The largest of m normal scores is near the root of 2 log m. It passes that by g about as
+        # often as one score passes r, where (chance + g)^2 = chance^2 + r^2 (Gumbel's limit).
+        chance = math.sqrt(2 * math.log(len(scores)))
+        spread = (math.hypot(chance, USUAL_REACH) - chance) / USUAL_REACH
+        unit, place = math.sqrt(0.25 / window.total + 0.25 / total), int(scores.argmax())
+        return Reading(unit * (scores[place] - chance), CLUMPED * (unit * spread) ** 2), place
 
 
 def present(values: Floats) -> Floats:

@@ -106,7 +106,10 @@ def _judged(
 ) -> Look:
     seasons = np.vstack([history.seasons, season])
     fit = fitted(history.values, history.noises, history.learnt, seasons)
-    band = fit.band(readings.noises, baseline.budgets(level))
+    # The count of rows is as noisy as the usual count makes it, however few have come.
+    noises = np.append(0, readings.noises[1:])
+    vanished = (readings.values == 0) & ~(history.learnt & (history.values == 0)).any(axis=0)
+    band = fit.band(noises, baseline.budgets(level), vanished=vanished & baseline.is_level)
     found = distances(readings.values, readings.slacks, band)
     is_news = np.where(found > 0, baseline.may_rise, baseline.may_fall)
     return Look(history, readings, season, fit, band, found * is_news)

@@ -19,7 +19,7 @@ RECENT = (0.4, 0.3, 0.2, 0.1)
 # that of Student's t with 4 degrees of freedom.
 TAIL = 3.0
 # Sampling noise gets this part of the level, so that a steady stream hardly ever alarms.
-SAMPLING_PART = 0.05
+SAMPLING_PART = 0.15
 # The band reaches past the usual range by this part of the allowance for the world's steps.
 BEYOND = 0.6
 # Few windows can hide steps as large as the noise, and can understate those that they show. So the
@@ -95,12 +95,17 @@ class Fit:
     def at(self, level: Floats) -> "Fit":
         return replace(self, level=level)
 
-    def band(self, noises: Floats, budgets: Floats, window: int = -1) -> Band:
-        """For a window with these sampling variances, at these chances of a false alarm."""
+    def band(
+        self, noises: Floats, budgets: Floats, window: int = -1, vanished: Mask | bool = False
+    ) -> Band:
+        """For a window with these sampling variances, at these chances of a false alarm. The
+        world's rare large steps seldom end at exactly 0, so they do not excuse what has
+        `vanished`."""
         # The past cannot show steps that are smaller than its own noise.
         sampling = np.maximum(noises, self.noise) + self.leverage * self.noise
         sampling = sampling * normal_reach(SAMPLING_PART * budgets) ** 2
-        steps = self.movement * np.sqrt(TAIL / budgets) * (1 + FEW / self.seen.clip(1))
+        tail = np.where(vanished, normal_reach(budgets) ** 2, np.sqrt(TAIL / budgets))
+        steps = self.movement * tail * (1 + FEW / self.seen.clip(1))
         reach, beyond = np.sqrt(sampling + steps), BEYOND * np.sqrt(steps)
         shift = np.where(self.seen >= FEWEST_SEEN, self.effects[window], np.nan)
         return Band(

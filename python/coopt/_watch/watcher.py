@@ -25,8 +25,6 @@ from .tables import in_memory, rows_of, watched_part
 
 # The chance that a window like the reference has a feature far enough out to be tested in full.
 SCREEN = 0.02
-# The largest of many values' excesses is about so many standard deviations by chance.
-LARGEST_BY_CHANCE = 2.5
 
 
 class Rows(NamedTuple):
@@ -115,13 +113,10 @@ class Watcher:
         steps = np.where(
             steps * now.slacks < 0, (np.abs(steps) - np.abs(now.slacks)).clip(0), np.abs(steps)
         )
-        scores = steps / np.sqrt(now.noises + usual.noises + 1e-30) - LARGEST_BY_CHANCE * np.isin(
-            kinds, ["tie", "row"]
-        )
+        scores = steps / np.sqrt(now.noises + usual.noises + 1e-30)
+        is_far = scores > normal_reach(baseline.budgets(SCREEN))
         # These two depend on the number of rows, and any rise in them is also a tie.
-        is_far = (scores > normal_reach(baseline.budgets(SCREEN))) & ~np.isin(
-            kinds, ["new", "copies"]
-        )
+        is_far &= ~np.isin(kinds, ["new", "copies"])
         return {baseline.features[place].segment for place in np.flatnonzero(is_far)}
 
     def test(self, rows: Any, level: float, turn: int, threads: int | None) -> Test:
