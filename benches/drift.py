@@ -102,11 +102,14 @@ def shuffled_run(with_history, kind, run):
     if with_history:
         usual, stream = dated(usual), dated(stream, REFERENCE_ROWS)
         options = {"time": "at", "every": "1w"}
-    timeline = coopt.monitor(usual, stream, complete=True, threads=1, **options)
-    windows = timeline.to_dict()["windows"]
-    first = next((window for window in windows[CLEAN:] if window["alarm"]), None)
-    false = sum(window["alarm"] for window in windows[:CLEAN])
-    return false, first is not None, first is not None and names(first, guilty)
+    clean = stream[: CLEAN * WINDOW_ROWS]
+    timeline = coopt.monitor(usual, clean, complete=True, threads=1, **options)
+    false = len(timeline.alarms)
+    for start in range(len(clean), len(stream), WINDOW_ROWS):
+        timeline = timeline.add(stream[start : start + WINDOW_ROWS], complete=True, threads=1)
+        if latest(timeline)["alarm"]:
+            return false, True, names(latest(timeline), guilty)
+    return false, False, False
 
 
 def shuffled(quick):
@@ -140,7 +143,7 @@ def null_run(windows, run):
 
 
 def nulls(quick):
-    windows, runs = (3, 1) if quick else (100, 40)
+    windows, runs = (3, 1) if quick else (50, 30)
     frames = in_parallel(partial(null_run, windows), runs)
     pvalues = pd.concat(frames).pvalue
     levels = 0.05, 0.01, 0.001
@@ -165,7 +168,7 @@ def level_run(learnt, watched, options, run):
 
 
 def levels(quick):
-    watched, runs = (2, 1) if quick else (20, 25)
+    watched, runs = (2, 1) if quick else (20, 12)
     settings = {"0.2": {"level": 0.2}, "0.05": {}, "0.01": {"level": 0.01}}
     settings["0.05, per shop"] = {"per": "shop"}
     header("windows in the reference", *(f"level {title}" for title in settings))

@@ -59,6 +59,26 @@ def test_rows_that_repeat_only_since_a_column_is_spoilt_are_no_reason(rng, unexp
     assert windows(timeline, "reasons") == [["x is missing in 25% of rows; usually 0%"]]
 
 
+def test_a_sentinel_or_a_new_level_is_told_once(rng, unexplained):
+    usual, day = lively(rng, 1)
+    day = day.assign(x=day.x.mask(some(day, 0.1), -999), k=day.k.mask(day.index % 10 == 1, "z"))
+    [reasons] = windows(daily(usual, day), "reasons")
+    claims = {text.partition(" in ")[0] for text in reasons}
+    assert claims == {"k has a new level, z,", "x is -999"}
+
+
+def test_a_few_rows_are_not_excused_by_their_own_noise(rng, unexplained):
+    usual, day = lively(rng, 1, 80)
+    usual = usual[rng.random(len(usual)) < rng.uniform(0.8, 1, 14).repeat(80)]
+    assert windows(daily(usual, day[:5]), "reasons")[0][0].startswith("there are 5 rows")
+
+
+def test_a_level_that_vanishes_is_not_excused_by_rare_large_steps():
+    fit = rule.Fit(np.zeros((1, 1)), *np.array([[0.3, 0.3, 0.3, 1e-3, 0, 1e-3, 30, 0]]).T)
+    lows = [fit.band(fit.noise, np.array([1e-4]), vanished=gone).low[0] for gone in (False, True)]
+    assert lows[0] < 0 < lows[1]
+
+
 def test_links_are_followed_in_pairs_and_among_several_columns(rng, unexplained):
     usual, day = lively(rng, 1)
     for table in usual, day:
@@ -176,6 +196,7 @@ def test_a_change_near_the_edge_of_the_band_does_not_flicker(unexplained):
         lambda x: x.mask(some(x, 0.1), 4),
         lambda x: x * np.nan,
         lambda x: x * 100,
+        lambda x: x / 60,
     ],
 )
 def test_what_is_broken_on_its_face_alarms_until_it_ends(spoil, rng, unexplained):
@@ -184,6 +205,11 @@ def test_what_is_broken_on_its_face_alarms_until_it_ends(spoil, rng, unexplained
     timeline = daily(usual, stream)
     assert windows(timeline, "alarm") == [True] * 7 + [False] * 2
     assert not windows(timeline, "going_on")[-1]
+
+
+def test_a_negative_rating_is_broken_on_its_face(rng, unexplained):
+    usual, stream = (table.assign(x=rng.integers(1, 6, len(table))) for table in lively(rng, 5))
+    assert len(daily(usual, stream.assign(x=stream.x.mask(some(stream, 0.1), -1))).alarms) == 5
 
 
 def test_a_steady_trend_is_never_far_out_of_range(rng, unexplained):
@@ -212,15 +238,21 @@ def test_columns_that_count_or_tell_the_time_are_set_aside_by_name(rng, unexplai
         month=at.month,
         stamp=at.strftime("%Y%m%d").astype(int),
         batch=[f"b{n * 7 % 31}" for n in at.day],
+        period=at.strftime("%Y-%m"),
         one=1,
         born=START - pd.to_timedelta(rng.integers(0, 10**4, 3100), "D"),
     )
     timeline = daily(table[:1000], table[1000:])
     assert not timeline.alarms
     assert timeline.notes[0].startswith(
-        "Set aside id, code, loaded, weekday, month, stamp, batch, wh"
+        "Set aside id, code, loaded, weekday, month, stamp, batch, pe"
     )
     assert daily(table[:1000], table[1000:1100].assign(id=np.nan)).alarms
+
+
+def test_with_no_time_a_column_that_rises_with_the_rows_is_set_aside(rng, unexplained):
+    table = days(rng, 0, 2).assign(id=range(200))
+    assert coopt.monitor(table[:100], [table[100:]]).notes[0].startswith("Set aside at, id, which")
 
 
 def test_exclude_works_on_a_table_and_on_a_reference(rng, unexplained):

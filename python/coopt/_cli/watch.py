@@ -144,11 +144,8 @@ def run_monitor(arguments: argparse.Namespace) -> Status:
         if arguments.html is not None:
             write_report(timeline, arguments.html)
         if target is not None:
-            if not (
-                os.path.exists(target)
-                and os.path.exists(first.paths[0])
-                and os.path.samefile(target, first.paths[0])
-            ):
+            paths = target, first.paths[0]
+            if not (all(map(os.path.exists, paths)) and os.path.samefile(*paths)):
                 timeline._stored = None
             with working(None):
                 write(timeline._save, target, "result")

@@ -27,7 +27,7 @@ class Baseline:
     def __init__(self, usual: Coded, coder: Coder, aside: list[int], per: int | None) -> None:
         """`usual` has the reference's rows. `aside` and `per` are places of columns."""
         self.coder, self.per = coder, per
-        watched = [n for n, column in enumerate(coder.columns) if n not in aside]
+        watched = [n for n in range(len(coder.columns)) if n not in aside]
         self.profiles: dict[float | None, Profile] = {
             None: Profile(usual.values, coder, watched, per)
         }
@@ -36,10 +36,8 @@ class Baseline:
             tally = Tally(present(usual.values[per]))
             largest = np.argsort(-tally.counts, kind="stable")[:MOST_SEGMENTS]
             segments = tally.values[largest[tally.counts[largest] >= FEWEST_SEGMENT_ROWS]]
-            self.unwatched, others = (
-                len(tally.values) - len(segments),
-                [n for n in watched if n != per],
-            )
+            self.unwatched = len(tally.values) - len(segments)
+            others = [n for n in watched if n != per]
             for segment in segments.tolist():
                 values = self.part(usual, segment).values
                 self.profiles[segment] = Profile(values, coder, others, None)
@@ -93,14 +91,12 @@ class Baseline:
         alike, features = Counter(groups), Counter(whole for whole, _ in groups)
         kinds = Counter(whole for whole, _ in alike)
         parts = [1 / features[whole] + 1 / (kinds[whole] * alike[whole, k]) for whole, k in groups]
-        return np.array(parts) / sum(parts)
+        return np.array(parts, np.float64) / math.fsum(parts)
 
     def touched_by(self, features: list[Feature]) -> Mask:
         """(features,): these, and all that involve a column of theirs."""
-        columns, chosen = (
-            {place for feature in features for place in feature.columns},
-            set(features),
-        )
+        columns = {place for feature in features for place in feature.columns}
+        chosen = set(features)
         return np.array(
             [
                 feature in chosen

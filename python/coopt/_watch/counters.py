@@ -1,5 +1,6 @@
 """Columns that only count or tell the time. They always change, and that is never news."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +13,8 @@ FEWEST_COUNTED = 20
 # The least correlation of ranks with the time: of a counter, and of another date of each row,
 # which may lag by some days.
 COUNTING, DATING = 0.98, 0.8
+# A part of a date has at most so many levels.
+MOST_DATES = 366
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
 MONTHS += ["october", "november", "december"]
@@ -33,6 +36,8 @@ def _fields(times: Array) -> Iterator[tuple[str, Array]]:
     yield "month", month % 12 + 1
     yield "quarter", month % 12 // 3 + 1
     yield "year", month // 12 + 1970
+    # As in 202501.
+    yield "year", (month // 12 + 1970) * 100 + month % 12 + 1
     yield "hour", (times - days).astype("m8[h]").astype(np.int64)
 
 
@@ -58,13 +63,25 @@ def _as_numbers(values: Floats, coder: ColumnCoder) -> tuple[Floats, bool]:
         return float(level) if isinstance(level, bool) else np.nan
 
     levels = coder.typed.levels
-    if len(levels) > 366:
+    if len(levels) > MOST_DATES:
         return np.full(len(values), np.nan), False
     named = coder.is_text and not levels[0].isdecimal()
     return np.array(list(map(meant, levels)), np.float64)[values.astype(int)], named
 
 
+def _is_dated_text(values: Floats, coder: ColumnCoder, fields: list[tuple[str, Array]]) -> bool:
+    """As 2025-W02 is: each of its figures is a part of the row's date, and one is the year."""
+    figures = [re.findall(r"[0-9]{1,6}", str(level)) for level in coder.typed.levels[:MOST_DATES]]
+    if len({*map(len, figures)}) != 1 or len(coder.typed) > MOST_DATES:
+        return False
+    columns = np.array(figures, np.int64)[values.astype(int)].T
+    parts = [{part for part, field in fields if (column == field).all()} for column in columns]
+    return all(parts) and any("year" in found for found in parts)
+
+
 def _is_calendar(values: Floats, coder: ColumnCoder, fields: list[tuple[str, Array]]) -> bool:
+    if coder.is_text and _is_dated_text(values, coder, fields):
+        return True
     numbers, named = _as_numbers(values, coder)
     label = str(coder.name).lower()
     # A constant 1 is not the month just because it is January, unless its name says so.
@@ -98,9 +115,17 @@ def _rises_with(values: Floats, order: Floats, coder: ColumnCoder, periods: set[
     return is_unique and bool(np.corrcoef(ranks, turns)[0, 1] > COUNTING)
 
 
+def _rises_by_row(values: Floats, coder: ColumnCoder) -> bool:
+    steps = np.diff(values)
+    if coder.time_kind == "M":
+        return len(values) >= FEWEST_COUNTED and bool((steps >= 0).all() and steps.any())
+    is_whole = not coder.is_label and coder.typed.values.dtype.kind in "iu"
+    return is_whole and len(values) >= FEWEST_COUNTED and bool((steps > 0).all())
+
+
 def counters(usual: Coded, coder: Coder, times: Array | None, order: Floats | None) -> list[int]:
     """Their places. `times` has the rows' local dates, and `order` any time that they have. With
-    neither, only whole numbers that rise at every row are known to count."""
+    neither, only whole numbers and dates that rise with the rows are known to count."""
     found, known = [], np.ones(usual.values.shape[1], bool) if order is None else ~np.isnan(order)
     fields = [] if times is None else list(_fields(times[known]))
     periods = set() if times is None else _numbers_of_periods(times[known])
@@ -110,10 +135,7 @@ def counters(usual: Coded, coder: Coder, times: Array | None, order: Floats | No
         if not rows.any():
             continue
         if order is None:
-            is_whole = not column.is_label and column.typed.values.dtype.kind in "iu"
-            counts = (
-                is_whole and len(values) >= FEWEST_COUNTED and bool((np.diff(values) > 0).all())
-            )
+            counts = _rises_by_row(values, column)
         else:
             dates = fields if rows.all() else [(part, field[rows]) for part, field in fields]
             counts = _rises_with(values[rows], order[known][rows], column, periods)

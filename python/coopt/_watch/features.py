@@ -354,6 +354,8 @@ class Profile:
         match feature.kind:
             case "rows":
                 return np.expm1(values).clip(0)
+            case "tie" | "row":
+                return values.clip(0)
             case "link":
                 return (np.tanh(values) / SHRUNK).clip(-1, 1)
             case "fit":

@@ -1,5 +1,6 @@
 """The history that a reference's own windows give."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,12 +80,9 @@ def _oddness(baseline: Baseline, readings: Readings, seasons: Array, level: floa
     fit = fitted(values, noises, others, seasons)
     for window in np.flatnonzero((known & ~others).any(axis=1)).tolist():
         # Its level then is unknown, so it must be far from both ends of the range.
-        under, over = (
-            distances(
-                values[window], slacks[window], fit.at(end).band(noises[window], budgets, window)
-            )
-            for end in (fit.lowest, fit.highest)
-        )
+        ends = (replace(fit, level=end) for end in (fit.lowest, fit.highest))
+        bands = (end.band(noises[window], budgets, window) for end in ends)
+        under, over = (distances(values[window], slacks[window], band) for band in bands)
         oddness[window] = np.maximum(-under * baseline.may_fall, over * baseline.may_rise)
     return oddness * (known & ~others)
 
@@ -100,10 +98,8 @@ def learnt(
 ) -> Learnt:
     """A window that would have alarmed teaches nothing of the columns in which it is odd."""
     past, odd_rows = past[-MEMORY:], np.zeros(0, np.intp)
-    seasons, baseline = (
-        np.array([window.season for window in past]),
-        Baseline(usual, coder, aside, per),
-    )
+    seasons = np.array([window.season for window in past])
+    baseline = Baseline(usual, coder, aside, per)
     readings, limits = _read(baseline, usual, past, np.zeros(len(past), bool))
     oddness, first = _oddness(baseline, readings, seasons, level), baseline.features
     odd = {n: np.flatnonzero(line > 1) for n, line in enumerate(oddness) if line.max() > 1}

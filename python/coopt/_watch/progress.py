@@ -123,11 +123,7 @@ class Addition:
         stale = ("The tolerance is", "The reference has under")
         self.notes = [note for note in self.notes if not note.startswith(stale)]
         learnt = progress.learnt_tolerance
-        tolerance = (
-            f", with a learnt tolerance of {percent(learnt)} that is no longer used"
-            if learnt
-            else ""
-        )
+        tolerance = f", with a learnt tolerance of {percent(learnt)}" if learnt else ""
         clock = " Its windows stay in UTC." if isinstance(self.settings.every, str) else ""
         self.notes.append(
             f"An earlier release judged the first {len(self.windows):,} of the windows{tolerance}. "

@@ -18,16 +18,15 @@ MOST_REASONS = 5
 ABSURD = 1.0
 # A fault in one column moves these too.
 JOINT = ("link", "fit")
-# A repeated row brings each of its values as often as itself. This many times is something else.
+# Two shares of rows within this factor of each other are taken for the same rows.
 ECHO = 1.5
 LONGEST_LEVEL = 60
 
 
 class Reason(NamedTuple):
     text: str
-    # The place of its feature, and those of its columns.
+    # The place of its feature.
     feature: int | None = None
-    columns: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -76,12 +75,15 @@ class Telling:
         low, high = limits = self._limits(feature)
         if feature.kind == "far":
             beyond = np.maximum(low - values, values - high)[is_far(values, limits)]
-            return bool(high > low and np.quantile(beyond, 0.9) > ABSURD * (high - low))
+            is_most = 2 * len(beyond) > len(values)
+            return bool(
+                high > low and (is_most or np.quantile(beyond, 0.9) > ABSURD * (high - low))
+            )
         value, share, _ = self._tie(feature)
-        is_measure = (
-            "middle" in self.baseline.profiles[feature.segment].columns[feature.columns[0]].kinds
-        )
-        return is_measure and (share == 1 or not low <= value <= high)
+        if "middle" in self.baseline.profiles[feature.segment].columns[feature.columns[0]].kinds:
+            return bool(share == 1 or not low <= value <= high)
+        # A count or a rating can gain a value at its end, but not a negative one.
+        return bool(value < 0 <= low)
 
     def _where(self, feature: Feature) -> str:
         per = self.baseline.per
@@ -108,13 +110,13 @@ class Telling:
                 "alone": f"the share of rows where {terms} is missing by itself",
                 "level": f"the share of {terms}",
                 "new": f"the share of new levels in {terms}",
-                "tie": f"the excess of any one value of {terms}",
+                "tie": f"a score of how far any one value of {terms} stands out",
                 "far": f"the share of {terms} that is far out of range",
                 "middle": f"the mean of the middle half of {terms}",
                 "spread": f"the spread of {terms}",
                 "link": f"the correlation of {terms}",
                 "fit": f"the share of {terms} that the other numbers explain",
-                "row": "the excess of any one repeated row",
+                "row": "a score of how far any one repeated row stands out",
                 "copies": "the share of rows that are copies",
             }[feature.kind]
         )
@@ -175,7 +177,7 @@ class Telling:
         else:
             values = np.array([self.look.readings.values[place], self.look.band.expected[place]])
             now, usual = self.baseline.profiles[feature.segment].in_units(feature, values)
-        return float(now - usual)
+        return max(float(now - usual), 1e-12)
 
     def _new_levels(self, feature: Feature) -> str:
         place = feature.columns[0]
@@ -213,9 +215,8 @@ class Telling:
         rows = "its values" if np.isnan(self._rows(feature)[column]).any() else "rows"
         match feature.kind:
             case "rows":
-                text = {"0": "there are no rows", "1": "there is 1 row"}.get(
-                    now, f"there are {now} rows"
-                )
+                text = "there is 1 row" if now == "1" else f"there are {now} rows"
+                text = text.replace("are 0", "are no")
             case "missing":
                 text = f"{label} is missing in {now} of rows"
             case "alone":
@@ -265,12 +266,21 @@ class Telling:
             segments[feature.columns].add(feature.segment)
         most = max(len(self.baseline.profiles) // 2, 1) + 1
         everywhere = {key for key, parts in segments.items() if None in parts and len(parts) > most}
-        return {
+        # One new level or one sentinel is also a tie. Tell of the first as new, the second as tied.
+        twice = {
+            feature if feature.kind == "far" else tie
+            for feature, place in out.items()
+            if feature.kind in ("new", "far")
+            and (tie := feature._replace(kind="tie")) in out
+            and 1 / ECHO < self._rise(out[tie]) / self._rise(place) < ECHO
+        }
+        return twice | {
             feature
             for feature in out
             if (feature.segment is not None and feature.columns in everywhere)
             or (feature.kind == "link" and not moved.isdisjoint(feature.columns))
             or (feature.kind == "fit" and moved)
+            or (feature.kind == "spread" and feature._replace(kind="tie") in out)
             or (feature.kind == "row" and max(tied, default=0) > ECHO * self._rise(out[feature]))
             or (feature.kind == "copies" and max(tied, default=0) > self._rise(out[feature]))
             or (feature.kind == "alone" and feature._replace(kind="missing") in out)
@@ -292,5 +302,5 @@ class Telling:
             text = self.sentence(place)
             # A level and a tie can say the same.
             claim = text.partition("; usually")[0]
-            found.setdefault(claim, Reason(text, place, self.baseline.features[place].columns))
+            found.setdefault(claim, Reason(text, place))
         return list(found.values())

@@ -4,7 +4,7 @@ A value moves for two reasons. Its rows are a sample, which gives a known and ne
 And the world moves, by as much as the past shows, with far heavier tails. The band allows for both.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -92,9 +92,6 @@ class Fit:
     # Which of the seasons' groupings was taken.
     grouping: Array
 
-    def at(self, level: Floats) -> "Fit":
-        return replace(self, level=level)
-
     def band(
         self, noises: Floats, budgets: Floats, window: int = -1, vanished: Mask | bool = False
     ) -> Band:
@@ -162,19 +159,8 @@ def fitted(values: Floats, noises: Floats, known: Mask, seasons: Array) -> Fit:
     candidates = [c for n in usable for c in _candidates(values, noises, known, seasons[:, n])]
     losses, effects, *fields = map(np.array, zip(*candidates, strict=True))
     best, columns = losses.argmin(axis=0), np.arange(values.shape[1])
-    level, lowest, highest, noise, leverage, movement = (field[best, columns] for field in fields)
-    grouping, seen = np.array(usable)[best // 2], known.sum(axis=0)
-    return Fit(
-        effects[best, :, columns].T,
-        level,
-        lowest,
-        highest,
-        noise,
-        leverage,
-        movement,
-        seen,
-        grouping,
-    )
+    chosen = [effects[best, :, columns].T, *(field[best, columns] for field in fields)]
+    return Fit(*[*chosen, known.sum(axis=0), np.array(usable)[best // 2]])
 
 
 def distances(values: Floats, slacks: Floats, band: Band) -> Floats:

@@ -139,11 +139,8 @@ def monitor(
         raise ValueError("time= cuts a stream into windows, so say how long they are with every=.")
     one_of("alarm_on_new", alarm_on_new, True, False)
     every = every if every is None or isinstance(every, str) else int(every)
-    level, tolerance, seed = (
-        probability("level", level),
-        checked_tolerance(tolerance),
-        core_seed(rng),
-    )
+    level, tolerance = probability("level", level), checked_tolerance(tolerance)
+    seed = core_seed(rng)
     notes: list[str] = []
     reference = reference_for(reference, Roles(exclude=exclude), time, seed, notes)
     if reference.kept < reference.rows:

@@ -85,12 +85,7 @@ class Timeline:
             addition.add_stream(data, settings.every, complete)
         timeline = Timeline(self._reference, settings, progress := addition.result())
         timeline._watcher, timeline._sources = addition.watcher, self._sources | addition.sources
-        again = {
-            window.name
-            for place, window in enumerate(progress.windows)
-            if place in addition.repeated
-        }
-        earlier = set(self.alarms) - again
+        earlier = set(self.alarms) - {progress.windows[place].name for place in addition.repeated}
         timeline._raised = tuple(name for name in timeline.alarms if name not in earlier)
         timeline._stored = self._stored
         return timeline
@@ -152,21 +147,15 @@ class Timeline:
         in_place = False
         if there is not None and stored is not None and there._settings == self._settings:
             theirs = there._progress.accounts.receipts
-            in_place = _starts_with(mine, theirs) and _starts_with(theirs, stored)
-            if (
-                there._progress.in_place
-                and _starts_with(theirs, stored)
-                and not in_place
-                and mine != stored
-            ):
+            is_kin = _starts_with(theirs, stored)
+            in_place = is_kin and _starts_with(mine, theirs)
+            if is_kin and not in_place and there._progress.in_place and mine != stored:
                 raise ValueError(
                     f"Another job has added to {printable(path)} since this timeline was loaded, "
                     "and saving would lose its rows. Load the file again, and add to that."
                 )
-        save(
-            Timeline(self._reference, self._settings, replace(self._progress, in_place=in_place)),
-            path,
-        )
+        progress = replace(self._progress, in_place=in_place)
+        save(Timeline(self._reference, self._settings, progress), path)
 
     def __repr__(self) -> str:
         return timeline_text(watch_of(self))

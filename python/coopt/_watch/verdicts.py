@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -67,8 +67,8 @@ class Draft:
     finished: bool
     # The first is of all rows, and the others of segments.
     jobs: list[Job] = field(default_factory=list)
-    # "rules" with no history, "helps" with a steady one, and else "explains".
-    test: str = "rules"
+    # What `compare` does: it rules with no history, helps a steady one, and else only explains.
+    test: Literal["rules", "helps", "explains"] = "rules"
 
 
 def _beyond_tolerance(watcher: Watcher, look: Look, rows: Rows, coded: Coded, test: Test) -> Mask:
@@ -80,7 +80,8 @@ def _beyond_tolerance(watcher: Watcher, look: Look, rows: Rows, coded: Coded, te
         columns = () if features[place].kind == "fit" else features[place].columns
         groups.setdefault((features[place].segment, columns), []).append(int(place))
     for (segment, columns), places in groups.items():
-        out[places] = tested(watcher.narrowed(test, rows.table, coded, segment, columns)).differs
+        found = done(Job(tested, watcher.narrowed(test, rows.table, coded, segment, columns)))
+        out[places] = isinstance(found, str) or found.differs
     return out
 
 
@@ -107,69 +108,49 @@ def _going_on(telling: Telling, alarmed: Mask, broken: Mask) -> tuple[GoingOn, .
 
 
 def _absences(watcher: Watcher, coded: Coded) -> list[Reason]:
-    told = {
-        "lost": "is lost; usually it is there",
-        "of another type": "is of another type; usually it holds",
-    }
     reasons = []
     for place, kind in coded.absent.items():
         column = watcher.coder.columns[place]
-        held = (
-            ""
-            if kind == "lost"
-            else " labels"
-            if column.is_label
-            else " times"
-            if column.time_kind
-            else " numbers"
-        )
-        reasons.append(Reason(f"{column_label(column.name)} {told[kind]}{held}"))
+        held = "labels" if column.is_label else "times" if column.time_kind else "numbers"
+        usually = "is there" if kind == "lost" else f"holds {held}"
+        reasons.append(Reason(f"{column_label(column.name)} is {kind}; usually it {usually}"))
     return reasons
 
 
 def _by_history(
     watcher: Watcher, draft: Draft, batch: Batch, rows: Rows, test: Test, memory: Memory
 ) -> Memory:
-    history, baseline, coded, name = (
-        memory.history,
-        watcher.baseline,
-        draft.coded,
-        number(batch.name),
-    )
+    history, baseline, coded = memory.history, watcher.baseline, draft.coded
     assert history is not None
     length = Periods(history.every).seconds if isinstance(history.every, str) else math.inf
     count = math.nan if isinstance(watcher.settings.every, int) else batch.size
     readings = baseline.read(coded, count, history.limits)
     look = looked(history, baseline, readings, seasons_of(batch.start, length), test.level)
-    telling, alarmed = (
-        Telling(baseline, coded, look),
-        _beyond_tolerance(watcher, look, rows, coded, test),
-    )
+    telling = Telling(baseline, coded, look)
+    alarmed = _beyond_tolerance(watcher, look, rows, coded, test)
     broken = np.zeros(len(alarmed), bool)
     broken[alarmed] = [telling.is_broken(place) for place in np.flatnonzero(alarmed).tolist()]
     if not batch.size:
         never_empty = history.values[history.learnt[:, 0], 0].all()
         alarmed[0] = broken[0] = alarmed[0] or never_empty
     reasons = _absences(watcher, coded) + telling.reasons(alarmed, broken)
-    shaped = next((reason for reason in reasons if reason.columns), None)
+    told = (baseline.features[reason.feature] for reason in reasons if reason.feature)
+    shaped = next((feature for feature in told if feature.columns), None)
     draft.window = replace(
         draft.window,
         reasons=tuple(reason.text for reason in reasons),
         going_on=_going_on(telling, alarmed, broken),
-        shape=shaped
-        and shape_of(
-            baseline, coded, shaped.columns[0], baseline.features[shaped.feature or 0].segment
-        ),
+        shape=shape_of(baseline, coded, shaped.columns[0], shaped.segment) if shaped else None,
     )
     whole = ~baseline.in_segment & baseline.may_rise
     is_calm = not (look.out.any() or coded.absent or look.history.changes or len(history.odd_rows))
     values, noises = history.values[:, whole], history.noises[:, whole]
     if is_calm and is_steady(values, noises, history.learnt[:, whole]):
         draft.test = "helps"
-    history = advanced(look, baseline, name, baseline.limits_of(coded, TAIL), alarmed, broken)
-    return replace(
-        memory, history=history, charts=charted(memory.charts, telling, history, reasons)
-    )
+    limits = baseline.limits_of(coded, TAIL)
+    history = advanced(look, baseline, number(batch.name), limits, alarmed, broken)
+    charts = charted(memory.charts, telling, history, reasons)
+    return replace(memory, history=history, charts=charts)
 
 
 def _plan(watcher: Watcher, draft: Draft, rows: Rows, test: Test) -> list[Job]:
@@ -212,10 +193,8 @@ def drafted(
         window = replace(window, status="unmatched", new=(new,))
     else:
         window = replace(window, status=status, level=level, new=watcher.new_in(rows.table, coded))
-    draft, test = (
-        Draft(window, coded, batch.finished),
-        watcher.test(rows.compared, level, turn, threads),
-    )
+    draft = Draft(window, coded, batch.finished)
+    test = watcher.test(rows.compared, level, turn, threads)
     if memory.history is not None:
         draft.test = "explains"
         if batch.finished:
