@@ -118,6 +118,10 @@ class Contrast:
         return self.sample is not None and not self.visit
 
     @property
+    def is_inside(self) -> bool:
+        return bool(self.study.design.subjects) and self.of_all_rows.is_inside
+
+    @property
     def is_binomial(self) -> bool:
         """Whether rows are independent, and were not sampled with unequal chances."""
         return self.model.unit is None and not self.study.design.is_sampled

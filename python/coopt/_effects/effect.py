@@ -29,6 +29,8 @@ class Effect:
     high: float | None
     # The one-sided bounds at the level of the test, which margins are held against.
     bounds: tuple[float, float] | None = None
+    # Whether it compares each subject with itself.
+    is_inside: bool = False
     equivalent: bool | None = None
 
 

@@ -96,7 +96,19 @@ class ColumnEffects:
                     low = high = None
                 bounds = (least, most) if is_sound(least) and is_sound(most) else None
                 name = self.axis.name
-                yield Effect(name, measure, level, at, sample, against, estimate, low, high, bounds)
+                yield Effect(
+                    name,
+                    measure,
+                    level,
+                    at,
+                    sample,
+                    against,
+                    estimate,
+                    low,
+                    high,
+                    bounds,
+                    contrast.is_inside,
+                )
 
     def _precision(self, estimator: Estimator, moments: Moments) -> tuple[Sides, Precision]:
         found, sides = estimator.coefficient(moments), estimator.sides(moments)
@@ -200,7 +212,9 @@ def _notes(study: Study, effects: list[list[Effect]], contrasts: int, apart: boo
             f"{design.visits.axis.label} has no order, so changes start at its first label. To "
             "start at another, make it an ordered categorical."
         )
-    if apart:
+    if apart and design.along:
+        yield "Slopes are taken inside subjects, and leave out how subjects differ from each other."
+    elif apart:
         yield (
             "Effects are taken inside subjects, so a subject counts only if it has rows at both "
             f"{'visits' if design.visits else 'ends of a comparison'}."
@@ -242,9 +256,7 @@ def effects_of(study: Study, level: float) -> Effects:
             if not (estimator := contrast.of_all_rows).is_defined:
                 continue
             contrasts += 1
-            apart |= (
-                bool(study.design.subjects) and estimator.is_inside and estimator.leaves_units_out
-            )
+            apart |= contrast.is_inside and (estimator.leaves_units_out or not contrast.pair)
             for place, found in enumerate(effects):
                 found += ColumnEffects(contrast, place, level)
     ordered = (

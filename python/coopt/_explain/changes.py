@@ -57,12 +57,15 @@ class Difference(NamedTuple):
     def t(self) -> float:
         return abs(self.estimate) / self.error
 
-    def size(self, tail: float = 0.5) -> float:
-        """With `tail`, a lower bound, in which the spread's error is Hedges's (1981)."""
+    def size(self, tail: float | None) -> float:
+        """With `tail`, a lower bound, in which the spread's error is Hedges's (1981). Without, an
+        estimate, from the square of the difference less what noise adds to that."""
         gap, error = abs(self.estimate), self.error
-        if self.code is None:
-            error = math.hypot(error, gap / math.sqrt(2 * max(self.freedom, 1)))
-        if tail < 0.5:
+        if tail is None:
+            gap = math.sqrt(max(gap**2 - error**2, 0.0)) if math.isfinite(error) else gap
+        else:
+            if self.code is None:
+                error = math.hypot(error, gap / math.sqrt(2 * max(self.freedom, 1)))
             gap = max(gap - student_quantile(tail, self.freedom) * error, 0.0)
         if self.code is not None:
             return min(gap, 1.0)
@@ -214,7 +217,7 @@ def _sizes(study: Study, differences: list[Difference], level: float) -> Floats:
     tried, sizes = len(differences) * samples * study.compared, np.zeros((3, samples, samples))
     for (first, second), found in _pairs(differences).items():
         best = max(found, key=lambda d: (d.size(0.05 / tried), d.t))
-        tails = 0.5, 0.05 / tried, min(level, 0.05) / tried
+        tails = None, 0.05 / tried, min(level, 0.05) / tried
         sizes[:, first, second] = sizes[:, second, first] = list(map(best.size, tails))
     return sizes
 

@@ -58,14 +58,16 @@ def quoted_effect(finding: FindingSummary, cast: Cast, first: int) -> str:
     unit = _unit(effect, cast)
     if effect.measure == "slope":
         estimate, interval = figures_of(effect)
-        return _with_interval(f"; the slope is {estimate}{unit} per {cast.slope_unit}", interval)
+        slope = "the slope inside subjects" if effect.is_inside else "the slope"
+        return _with_interval(f"; {slope} is {estimate}{unit} per {cast.slope_unit}", interval)
     pair = [cast.samples.index(effect.sample), cast.samples.index(effect.against)]
     sign = 1.0
     if (pair[0] in finding.more) != (first in finding.more):
         pair, sign = pair[::-1], -1.0
     way = "higher" if sign * effect.estimate >= 0 else "lower"
     estimate, interval = figures_of(effect, math.copysign(1, effect.estimate))
-    text = f"; the mean is {estimate}{unit} {way}"
+    mean = "inside subjects, the mean" if effect.is_inside and cast.along else "the mean"
+    text = f"; {mean} is {estimate}{unit} {way}"
     if len(cast.labels) > 2:
         text += f" in {cast.labels[pair[0]]} than in {cast.labels[pair[1]]}"
     return _with_interval(text, interval)
