@@ -213,13 +213,18 @@ def kernel_cut(values):
 def cuts(quick):
     """One step in 400 rows of five columns. Errors are in rows, of the runs that give a cut."""
     header("step in", "cut", "covered", "median error", "ruptures", "mean error", "ruptures")
-    steps = {"a mean": (shifted, 1.8), "a mean, faintly": (shifted, 0.9)}
+    steps = {
+        "a mean": (shifted, 1.8),
+        "a mean, faintly": (shifted, 0.9),
+        "a mean, near an end": (shifted, 4),
+    }
     steps |= {name: (change, 1.4) for name, change in CHANGES.items()}
     quoted = []
     for name, (change, strength) in list(steps.items())[: 1 if quick else None]:
-        runs, covered, errors = 1 if quick else 120, [], []
+        runs, covered, errors = 1 if quick else 100, [], []
         for run in range(runs):
             truth = (rng := generator(name, run)).integers(60, 340)
+            truth = 392 if "end" in name.split() else truth
             values = changing(rng, change, strength * (np.arange(400) >= truth))
             result = coopt.compare(values, along=np.arange(400), n_resamples=99, threads=1, rng=run)
             if (cut := result.cut) is None:

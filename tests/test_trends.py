@@ -62,6 +62,14 @@ def test_a_finding_has_its_shape_and_its_curve(change, words):
     assert band.min() < means.min() < means.max() < band.max() < means.max() + np.ptp(means)
 
 
+def test_odd_rows_at_an_end_do_not_draw_the_cut():
+    table = noise(400, 1).assign(x=np.arange(400))
+    table["y"] += 0.7 * (table.x >= 200)
+    table.loc[:2, ["y", "u"]] = [[3.0, -3.0], [-3.0, 3.0], [3.1, -3.1]]
+    cut = compared(table, along="x").cut
+    assert 150 < cut.low <= 200 <= cut.high < 250
+
+
 def test_a_confounded_trend_is_none_once_allowed_for():
     table = noise(300).assign(site=np.arange(300) % 5)
     table = table.assign(x=table.x + table.site / 2, y=table.y + table.site)

@@ -35,6 +35,10 @@ RULED_OUT = 3.0
 MOST_TRIED, TRIED_AT_ONCE = 1e6, 48
 # A step has at least this many units on either side, so that one odd row is none.
 FEWEST_BESIDE = 3
+# A score of few units is far from normal, and among many features some seem to mark a step near
+# an end. With this many beside it, a step's squared scores count half. On other seeds of
+# benches/effects.py, cuts, 15 and 50 did alike, and with 0 a faint step was covered in 69% of runs.
+HALF_TRUSTED = 15
 MOST_VALUES = 1e7
 
 
@@ -87,17 +91,18 @@ class _Evidence:
         totals = self.whole.total(left[self.whole.rows])
         return np.asarray(totals / np.sqrt(self.whole.sizes, dtype=np.float32)[:, None])
 
-    def of(self, contrasts: Array) -> Floats:
-        """(contrasts,), from their values (rows, contrasts)."""
+    def of(self, contrasts: Array, trust: Floats | float = 1.0) -> Floats:
+        """(contrasts,), from their values (rows, contrasts). `trust` scales the squared scores."""
         summed = self._summed(contrasts)
         lengths = np.square(summed).sum(axis=0)
-        summed *= (
-            np.where(
-                lengths > 1e-7 * self.weights.sum() / self.units, self.units / (lengths + 1e-30), 0
-            )
-            ** 0.5
-        )
+        is_left = lengths > 1e-7 * self.weights.sum() / self.units
+        summed *= np.sqrt(is_left * trust * self.units / (lengths + 1e-30))
         return self.scores.logs(summed[:, None], 1)
+
+    def _trust(self, below: Floats) -> Floats:
+        """In steps with these shares of the units below them. It is 1 for the middle one."""
+        beside, middle = self.units * below * (1 - below), self.units / 4
+        return beside / (beside + HALF_TRUSTED) * (middle + HALF_TRUSTED) / middle
 
     def of_steps(self) -> tuple[Array, Floats, float]:
         """The first bins of the steps that were tried, their log Bayes factors, and that of all."""
@@ -111,7 +116,8 @@ class _Evidence:
         overall = None
         while len(tried):
             new = tried[np.unique(np.linspace(0, len(tried) - 1, count).round().astype(int))]
-            logs[new] = self.of(self.bins[:, None] >= places[new])
+            trust = self._trust(np.cumsum(shares)[places[new] - 1])
+            logs[new] = self.of(self.bins[:, None] >= places[new], trust)
             overall = float(log_mean(logs[new])) if overall is None else overall
             best, reach = int(np.nanargmax(logs)), 2 * len(tried) // count
             tried = np.flatnonzero(np.isnan(logs))
