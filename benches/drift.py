@@ -143,7 +143,7 @@ def null_run(windows, run):
 
 
 def nulls(quick):
-    windows, runs = (3, 1) if quick else (50, 30)
+    windows, runs = (3, 1) if quick else (40, 20)
     frames = in_parallel(partial(null_run, windows), runs)
     pvalues = pd.concat(frames).pvalue
     levels = 0.05, 0.01, 0.001
@@ -168,7 +168,7 @@ def level_run(learnt, watched, options, run):
 
 
 def levels(quick):
-    watched, runs = (2, 1) if quick else (20, 12)
+    watched, runs = (2, 1) if quick else (15, 8)
     settings = {"0.2": {"level": 0.2}, "0.05": {}, "0.01": {"level": 0.01}}
     settings["0.05, per shop"] = {"per": "shop"}
     header("windows in the reference", *(f"level {title}" for title in settings))

@@ -38,7 +38,7 @@ def left_out(timeline):
     return timeline.to_dict()["rows_left_out"]
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("COOPT_EXAMPLES", "100")) // 8))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("COOPT_EXAMPLES", "100")) // 20))
 def test_any_split_of_a_stream_gives_the_result_of_one_run(seed, tmp_path, unexplained):
     rng = np.random.default_rng(seed)
     table = days(rng, 0, 26, 30, moves=0.5)

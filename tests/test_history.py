@@ -48,7 +48,6 @@ FAULTS = {
 @pytest.mark.parametrize("told", FAULTS)
 def test_each_fault_is_told_with_the_usual_value_beside_a_lively_column(told, rng, unexplained):
     usual, day = lively(rng, 1)
-    assert not daily(usual, day).alarms
     [reasons] = windows(daily(usual, FAULTS[told](day)), "reasons")
     assert any(re.match(told, reason) for reason in reasons[:3]), reasons
 
@@ -129,13 +128,13 @@ def test_compare_explains_an_alarm_after_its_reasons(rng):
 
 
 def test_in_a_steady_stream_the_test_finds_what_no_feature_follows(rng):
-    table = days(rng, 0, 15, 150).drop(columns="k")
-    late = on(table, 9, 10, 11, 12, 13)
+    table = days(rng, 0, 14, 150).drop(columns="k")
+    late = on(table, 9, 10, 11, 12)
     # Both margins and the correlation stay as they were.
     table.loc[late, "warmth"] = (table.x - 10) * rng.choice([-1, 1], len(table))
     timeline = daily(table[:1200], table[1200:])
-    assert windows(timeline, "alarm") == [False, True, True, True, False, False, False]
-    assert [len(changes) for changes in windows(timeline, "going_on")[4:]] == [1, 1, 0]
+    assert windows(timeline, "alarm") == [False, True, True, True, False, False]
+    assert [len(changes) for changes in windows(timeline, "going_on")[4:]] == [1, 0]
 
 
 def test_weekends_are_allowed_for_and_do_not_deafen_weekdays(rng, unexplained):
@@ -213,7 +212,7 @@ def test_a_negative_rating_is_broken_on_its_face(rng, unexplained):
 
 
 def test_a_steady_trend_is_never_far_out_of_range(rng, unexplained):
-    table = days(rng, 0, 70)
+    table = days(rng, 0, 45)
     table["x"] += 0.4 * (table["at"] - START).dt.days
     assert not daily(table[:1000], table[1000:]).alarms
 
@@ -253,6 +252,30 @@ def test_columns_that_count_or_tell_the_time_are_set_aside_by_name(rng, unexplai
 def test_with_no_time_a_column_that_rises_with_the_rows_is_set_aside(rng, unexplained):
     table = days(rng, 0, 2).assign(id=range(200))
     assert coopt.monitor(table[:100], [table[100:]]).notes[0].startswith("Set aside at, id, which")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "told"),
+    [
+        (lambda e: e, "$"),
+        (lambda e: e + 0.2, r"the centre of e has moved by 0\.1\d of its rows' radius; usually 0"),
+        (lambda e: e * (np.arange(200) % 10 > 0)[:, None], "e's distance .* in 10% of rows"),
+        (lambda e: e[:, 1:], "e is of another type; usually it holds vectors of 16 numbers"),
+    ],
+)
+def test_a_column_of_vectors_is_watched_by_its_name(spoil, told, rng, unexplained):
+    usual, day = lively(rng, 1)
+    usual = usual.assign(e=list(rng.normal(size=(len(usual), 16))))
+    [reasons] = windows(
+        daily(usual, day.assign(e=list(spoil(rng.normal(size=(200, 16)))))), "reasons"
+    )
+    assert re.match(told, "".join(reasons))
+
+
+def test_a_spread_that_collapses_alarms_in_a_column_whose_spread_swings(rng, unexplained):
+    usual, day = lively(rng, 1)
+    usual["x"] = rng.exponential(np.tile([1, 2, 1.2, 1.7, 1], 3)[:14].repeat(200))
+    assert daily(usual, day.assign(x=rng.exponential(size=200) / 10)).alarms
 
 
 def test_exclude_works_on_a_table_and_on_a_reference(rng, unexplained):

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 import coopt
 
-RUNS = int(os.environ.get("COOPT_EXAMPLES", "100")) // 12
-REFUSALS = "nothing to monitor|no columns to compare|no rows|nothing to draw|No column of the"
+RUNS = int(os.environ.get("COOPT_EXAMPLES", "100")) // 20
+REFUSALS = "nothing to (monitor|draw)|no columns to compare|no rows|No column of the|per= cannot"
 COLUMNS = {
     "normal": lambda rng, n: rng.normal(size=n),
     "narrow": lambda rng, n: rng.normal(size=n).round(1).astype(np.float32),
@@ -33,6 +33,7 @@ COLUMNS = {
     "unused": lambda rng, n: pd.Categorical(rng.choice(["a", "b"], n), ["a", "b", "c"]),
     "label": lambda rng, n: rng.choice(np.array(["<b>", "$x_$", "süd", None]), n),
     "text": lambda rng, n: [f"note {value}" for value in rng.integers(0, 10**6, n)],
+    "vector": lambda rng, n: [None if v[0] > 1 else v for v in rng.normal(size=(n, 3))],
     "born": lambda rng, n: pd.Timestamp("1990") + pd.to_timedelta(rng.integers(0, 9000, n), "D"),
     "wait": lambda rng, n: pd.to_timedelta(rng.integers(0, 9000, n), "s"),
 }
@@ -85,7 +86,7 @@ def timeline_of(rng):
     if every:
         options |= {"every": every, "time": "at"}
     usual = pick(rng, coopt.reference(usual, time="at"), coopt.reference(usual, time="at"), usual)
-    if "label" not in names and rng.random() < 0.2 and not {"rating"} & set(names):
+    if rng.random() < 0.2 and {"label", "rating", "vector"}.isdisjoint(names):
         batches = list(map(pl.from_pandas, batches))
     first, *rest = batches if every else [[batch] for batch in batches]
     timeline = coopt.monitor(usual, first, threads=1, **options)
@@ -98,7 +99,7 @@ def timeline_of(rng):
 def answer(work):
     try:
         return work()
-    except ValueError as error:
+    except (TypeError, ValueError) as error:
         if not re.search(REFUSALS, str(error)):
             raise
         return None

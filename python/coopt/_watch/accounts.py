@@ -80,9 +80,8 @@ def _plain(column: Column) -> Column:
             else replace(column, ordered=False).compact()
         )
     values = column.values
-    if values.dtype == object or (
-        values.dtype.kind in "iu" and np.abs(values).max(initial=0) > 2**53
-    ):
+    is_long = values.dtype.kind in "iu" and np.abs(values).max(initial=0) > 2**53
+    if column.kind == "vector" or values.dtype == object or is_long:
         return column
     return Column("number", np.where(np.isnan(values), np.nan, values.astype(np.float64)))
 

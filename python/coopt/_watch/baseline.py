@@ -28,9 +28,7 @@ class Baseline:
         """`usual` has the reference's rows. `aside` and `per` are places of columns."""
         self.coder, self.per = coder, per
         watched = [n for n in range(len(coder.columns)) if n not in aside]
-        self.profiles: dict[float | None, Profile] = {
-            None: Profile(usual.values, coder, watched, per)
-        }
+        self.profiles: dict[float | None, Profile] = {None: Profile(usual, coder, watched, per)}
         self.unwatched = 0
         if per is not None:
             tally = Tally(present(usual.values[per]))
@@ -39,8 +37,7 @@ class Baseline:
             self.unwatched = len(tally.values) - len(segments)
             others = [n for n in watched if n != per]
             for segment in segments.tolist():
-                values = self.part(usual, segment).values
-                self.profiles[segment] = Profile(values, coder, others, None)
+                self.profiles[segment] = Profile(self.part(usual, segment), coder, others, None)
         self.features = [Feature("rows")] + [
             feature._replace(segment=segment)
             for segment, profile in self.profiles.items()
@@ -49,7 +46,7 @@ class Baseline:
         self.names = tuple(str(tuple(feature)) for feature in self.features)
         self.may_fall = np.array([feature.kind not in RISING for feature in self.features])
         self.may_rise = np.array([feature.kind != "rows" for feature in self.features])
-        self.is_level = np.array([feature.kind == "level" for feature in self.features])
+        self.kinds = np.array([feature.kind for feature in self.features])
         self.in_segment = np.array([feature.segment is not None for feature in self.features])
 
     def part(self, window: Coded, segment: float | None) -> Coded:

@@ -10,7 +10,7 @@ from .reasons import Reason, Telling
 
 # An alarm's first reasons get a chart, which then follows so many more windows.
 CHARTED, FOLLOWED = 3, 15
-NOT_SHARES = ("rows", "middle", "spread", "link", "tie", "row")
+NOT_SHARES = ("rows", "middle", "spread", "link", "tie", "row", "centre")
 
 
 def charted(

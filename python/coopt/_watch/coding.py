@@ -10,7 +10,7 @@ from .._input.column import Column, pool
 from .._input.table import Table
 from .._input.times import evenly_spaced, tick
 from .._reference.reference import Reference
-from .._text import number
+from .._text import column_label, number
 from .._types import Array, Floats, Name
 
 # Values are held inside this, so that their fourth powers are finite.
@@ -21,16 +21,19 @@ TYPED_ROWS = 200
 
 @dataclass(frozen=True)
 class Coded:
-    # (columns, rows). A level is its place among the reference's, and a time is in seconds. NaN is
-    # missing, and so is all of an absent column.
+    # (columns, rows). A level is its place among the reference's, a time is in seconds, and a
+    # vector is its distance from their centre. NaN is missing, as is all of an absent column.
     values: Floats
     # By place: "lost", or "of another type".
     absent: dict[int, str]
     # By place: the levels that the reference lacks, whose codes follow its own.
     new_levels: dict[int, list[Any]]
+    # By place: (rows, length).
+    vectors: dict[int, Array]
 
     def take(self, rows: Array) -> "Coded":
-        return replace(self, values=self.values[:, rows])
+        vectors = {place: matrix[rows] for place, matrix in self.vectors.items()}
+        return replace(self, values=self.values[:, rows], vectors=vectors)
 
 
 def as_floats(column: Column) -> Floats:
@@ -58,6 +61,8 @@ class ColumnCoder:
         self.time_kind = kept.values.dtype.kind if kept.kind == "time" else None
         present = kept.take(~kept.missing())
         self.is_blank = not len(present)
+        self.is_vector = kept.kind == "vector" and not self.is_blank
+        self.centre = present.values.mean(axis=0, dtype=np.float64) if self.is_vector else None
         if self.is_label:
             levels = tuple(dict.fromkeys((*kept.levels, *(bounds.levels if bounds else ()))))
             self.typed = replace(kept, values=np.arange(len(levels), dtype=np.int32), levels=levels)
@@ -100,7 +105,23 @@ class ColumnCoder:
         gaps = column.missing()
         if self.is_blank or gaps.all():
             return np.where(gaps, np.nan, 0.0), []
+        if self.is_vector or column.kind == "vector":
+            if column.values.shape[1:] != self.typed.values.shape[1:]:
+                raise TypeError("Only vectors of one length can be compared.")
+            return np.linalg.norm(column.values - self.centre, axis=1), []
         return self._of_labels(column) if self.is_label else (self._of_numbers(column), [])
+
+    @property
+    def held(self) -> str:
+        if self.is_vector:
+            return f"vectors of {self.typed.values.shape[1]:,} numbers"
+        return "labels" if self.is_label else "times" if self.time_kind else "numbers"
+
+    @property
+    def label(self) -> str:
+        """Of its coded values."""
+        label = column_label(self.name)
+        return f"{label}'s distance from the usual centre" if self.is_vector else label
 
     def text(self, value: float, new_levels: list[Any] | None = None, step: float = 0.0) -> str:
         """A coded value as the user wrote it, or rounded to a hundredth of `step`."""
@@ -131,7 +152,7 @@ class Coder:
         self.names = list(reference.columns)
 
     def coded(self, table: Table) -> Coded:
-        coded = Coded(np.full((len(self.columns), len(table)), np.nan), {}, {})
+        coded = Coded(np.full((len(self.columns), len(table)), np.nan), {}, {}, {})
         for place, coder in enumerate(self.columns):
             if coder.name not in table.columns:
                 coded.absent[place] = "lost"
@@ -141,4 +162,6 @@ class Coder:
                 coded.values[place], coded.new_levels[place] = coder.coded(column)
             except (TypeError, ValueError):
                 coded.absent[place] = "of another type"
+            if column.kind == "vector" and place not in coded.absent:
+                coded.vectors[place] = column.values
         return coded

@@ -29,9 +29,10 @@ Kind = Literal[
     "fit",
     "row",
     "copies",
+    "centre",
 ]
 # Only a rise of these is news.
-RISING: tuple[Kind, ...] = ("alone", "new", "tie", "far", "row", "copies")
+RISING: tuple[Kind, ...] = ("alone", "new", "tie", "far", "row", "copies", "centre")
 
 # A column of numbers with at most so many values is followed level by level.
 FEW_VALUES = 12
@@ -47,6 +48,8 @@ MOST_LINKS, LINK_ROWS = 60, 5000
 LEVEL_LINK = 0.2
 # A number is followed as a function of the first so many others, if they explain this share of it.
 MOST_FITTED, WELL_FITTED = 30, 0.6
+# So many of the reference's vectors show their spread.
+CENTRE_ROWS = 300
 # Values are far when they are this many widths of the usual range beyond it.
 FAR = 0.5
 # A count that is nearly always 0 varies less than a share. From the benchmark's small windows.
@@ -217,6 +220,32 @@ class ColumnProfile:
                 yield Reading(value, self.noises[1] / count)
 
 
+class Centre:
+    """The mean of the reference's vectors in one column."""
+
+    def __init__(self, vectors: Array) -> None:
+        """(rows, length), without missing ones."""
+        self.mean, self.rows = vectors.mean(axis=0, dtype=np.float64), len(vectors)
+        some = vectors[:: len(vectors) // CENTRE_ROWS + 1] - self.mean
+        self.radius = max(math.sqrt(np.square(some).sum(axis=1).mean()), 1e-70)
+        # The mean's distance varies no more than the mean does along the main axis.
+        self.noise = float(np.linalg.eigvalsh(some @ some.T)[-1]) / len(some) / self.radius**2
+
+    def read(self, vectors: Array | None, inside: bool) -> Reading:
+        """The distance of their mean, in radii, less what chance gives."""
+        if vectors is None or len(vectors := _sound(vectors)) < FEWEST_VALUES:
+            return Reading()
+        chance = abs(1 / len(vectors) + (-1 if inside else 1) / self.rows)
+        distance = np.linalg.norm(vectors.mean(axis=0, dtype=np.float64) - self.mean) / self.radius
+        return Reading(
+            math.asinh(distance) - math.sqrt(chance), max(self.noise, 1e-6) / len(vectors)
+        )
+
+
+def _sound(vectors: Array) -> Array:
+    return vectors[~np.isnan(vectors[:, 0])]
+
+
 def is_far(values: Floats, limits: Floats) -> Mask:
     low, high = limits
     # The last bits of a float are no news.
@@ -274,8 +303,8 @@ def _explained(links: Floats, rows: Floats) -> Floats:
 class Profile:
     """What the reference says of all rows, or of one segment's."""
 
-    def __init__(self, values: Floats, coder: Coder, watched: list[int], per: int | None) -> None:
-        self.watched = watched
+    def __init__(self, usual: Coded, coder: Coder, watched: list[int], per: int | None) -> None:
+        self.watched, values = watched, usual.values
         self.columns = [
             ColumnProfile(
                 line,
@@ -297,6 +326,9 @@ class Profile:
         if len(self.rows.values) > 0.9 * self.rows.total:
             self.row_kinds.append("copies")
         self.features += [Feature(kind) for kind in self.row_kinds]
+        sound = {place: _sound(vectors) for place, vectors in usual.vectors.items()}
+        self.centres = {place: Centre(vectors) for place, vectors in sound.items() if len(vectors)}
+        self.features += [Feature("centre", (place,)) for place in self.centres]
         self._choose_links(values[:, :: values.shape[1] // LINK_ROWS + 1])
 
     def _choose_links(self, values: Floats) -> None:
@@ -341,6 +373,9 @@ class Profile:
                 yield self.rows.excess(rows, inside)[0]
             else:
                 yield _share(rows.total - len(rows.values), rows.total)
+        yield from (
+            centre.read(window.vectors.get(n), inside) for n, centre in self.centres.items()
+        )
         links, counts = _correlations(window.values, self.terms)
         for pair in map(tuple, self.pairs):
             yield Reading(math.atanh(SHRUNK * links[pair]), 1.1 / max(counts[pair] - 3, 1))
@@ -356,6 +391,8 @@ class Profile:
                 return np.expm1(values).clip(0)
             case "tie" | "row":
                 return values.clip(0)
+            case "centre":
+                return np.sinh(values).clip(0)
             case "link":
                 return (np.tanh(values) / SHRUNK).clip(-1, 1)
             case "fit":

@@ -20,6 +20,8 @@ LASTING = 3
 # A feature that alarmed goes on doing so until it is back inside this part of its band, and one
 # that was this far out all along has changed with it. Else a change near the edge would flicker.
 STILL_OUT = 0.5
+# A count or a spread has collapsed when it is this many times less than it ever was.
+COLLAPSE = 2.5
 
 
 @record("lasting change")
@@ -101,6 +103,15 @@ class Look(NamedTuple):
         return float(values[len(values) // 20]), float(values[-1 - len(values) // 20])
 
 
+def _vanished(history: History, baseline: Baseline, readings: Readings) -> Mask:
+    """Levels that have no rows for the first time, and counts or spreads that have collapsed."""
+    least = np.where(history.learnt, history.values, np.inf).min(axis=0)
+    is_lost = (baseline.kinds == "level") & (readings.values == 0) & (least > 0)
+    is_small = readings.values < least - np.log(COLLAPSE)
+    vanished: Mask = is_lost | (np.isin(baseline.kinds, ["rows", "spread"]) & is_small)
+    return vanished
+
+
 def _judged(
     history: History, baseline: Baseline, readings: Readings, season: Array, level: float
 ) -> Look:
@@ -108,8 +119,9 @@ def _judged(
     fit = fitted(history.values, history.noises, history.learnt, seasons)
     # The count of rows is as noisy as the usual count makes it, however few have come.
     noises = np.append(0, readings.noises[1:])
-    vanished = (readings.values == 0) & ~(history.learnt & (history.values == 0)).any(axis=0)
-    band = fit.band(noises, baseline.budgets(level), vanished=vanished & baseline.is_level)
+    band = fit.band(
+        noises, baseline.budgets(level), vanished=_vanished(history, baseline, readings)
+    )
     found = distances(readings.values, readings.slacks, band)
     is_news = np.where(found > 0, baseline.may_rise, baseline.may_fall)
     return Look(history, readings, season, fit, band, found * is_news)

@@ -93,8 +93,11 @@ class Telling:
 
     def _terms(self, feature: Feature) -> list[str]:
         levels = feature.levels or (None,) * len(feature.columns)
+        if feature.kind in ("missing", "alone", "centre"):
+            return [self._label(feature.columns[0])]
         return [
-            self._label(place) + ("" if level is None else f" = {self._value(place, level)}")
+            self.baseline.coder.columns[place].label
+            + ("" if level is None else f" = {self._value(place, level)}")
             for place, level in zip(feature.columns, levels, strict=True)
         ]
 
@@ -117,6 +120,7 @@ class Telling:
                 "link": f"the correlation of {terms}",
                 "fit": f"the share of {terms} that the other numbers explain",
                 "row": "a score of how far any one repeated row stands out",
+                "centre": f"how far the centre of {terms} has moved, in radii",
                 "copies": "the share of rows that are copies",
             }[feature.kind]
         )
@@ -136,7 +140,7 @@ class Telling:
         ).tolist()
         if feature.kind == "rows":
             texts = [f"{value:,.0f}" for value in (now, low, high)]
-        elif feature.kind == "link":
+        elif feature.kind in ("link", "centre"):
             texts = [f"{round(value, 2) + 0.0:.2f}" for value in (now, low, high)]
         elif feature.kind in ("middle", "spread"):
             column = feature.columns[0]
@@ -164,7 +168,8 @@ class Telling:
     def _repeated_row(self, feature: Feature) -> str:
         row, share, usual = self._repeated(feature)
         watched = self.baseline.profiles[feature.segment].watched
-        values = listing(f"{self._label(n)} = {self._value(n, row[n])}" for n in watched)
+        columns = self.baseline.coder.columns
+        values = listing(f"{columns[n].label} = {self._value(n, row[n])}" for n in watched)
         return (
             f"one row ({values}) is repeated in {percent(share)} of rows; usually {percent(usual)}"
         )
@@ -210,7 +215,7 @@ class Telling:
             return "there are no rows; usually there are some"
         now, usually = self._figures(place, usual or self.look.usual(place))
         column = feature.columns[0] if feature.columns else 0
-        label = self._label(column)
+        label = "".join(self._terms(feature._replace(levels=()))[:1])
         # A share of a level is among the rows that have a value.
         rows = "its values" if np.isnan(self._rows(feature)[column]).any() else "rows"
         match feature.kind:
@@ -241,6 +246,8 @@ class Telling:
                 text = f"{label} has a spread of {now}"
             case "link":
                 text = f"the correlation of {' and '.join(self._terms(feature))} is {now}"
+            case "centre":
+                text = f"the centre of {label} has moved by {now} of its rows' radius"
             case "fit":
                 text = f"the other numbers explain {now} of the variation in {label}"
             case _:

@@ -96,7 +96,7 @@ class Fit:
         self, noises: Floats, budgets: Floats, window: int = -1, vanished: Mask | bool = False
     ) -> Band:
         """For a window with these sampling variances, at these chances of a false alarm. The
-        world's rare large steps seldom end at exactly 0, so they do not excuse what has
+        world's rare large steps seldom end at nothing, so they do not excuse what has
         `vanished`."""
         # The past cannot show steps that are smaller than its own noise.
         sampling = np.maximum(noises, self.noise) + self.leverage * self.noise

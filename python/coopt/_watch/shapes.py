@@ -65,7 +65,7 @@ def shape_of(baseline: Baseline, window: Coded, place: int, segment: float | Non
         per = baseline.coder.columns[baseline.per]
         where = f", where {column_label(per.name)} is {per.text(segment)}"
     return Shape(
-        column_label(coder.name) + where,
+        coder.label + where,
         tuple(shorten([*labels, "missing"][n], LONGEST_LEVEL) for n in bars),
         tuple(before[bars].round(4).tolist()),
         tuple(after[bars].round(4).tolist()),

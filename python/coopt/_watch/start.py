@@ -4,6 +4,7 @@ from typing import Any
 
 from .._checks import checked_tolerance, core_seed, one_of, probability, warn
 from .._input.roles import Roles, matching, names_a_column, no_such_column
+from .._input.vectors import not_for
 from .._reference.digest import digest_of, head_of
 from .._reference.reference import Reference, without
 from .._sources import table_of
@@ -79,6 +80,8 @@ def _checked_per(per: Any, reference: Reference) -> Name | None:
         raise TypeError("per must be the name of one column, whose levels are the segments.")
     if (name := spelled(per, reference.columns)) not in reference.columns:
         raise ValueError(no_such_column("per", per, reference.columns))
+    if reference._digest.columns[name].kind == "vector":
+        raise not_for("per=", name)
     return name
 
 

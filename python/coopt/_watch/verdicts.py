@@ -111,8 +111,7 @@ def _absences(watcher: Watcher, coded: Coded) -> list[Reason]:
     reasons = []
     for place, kind in coded.absent.items():
         column = watcher.coder.columns[place]
-        held = "labels" if column.is_label else "times" if column.time_kind else "numbers"
-        usually = "is there" if kind == "lost" else f"holds {held}"
+        usually = "is there" if kind == "lost" else f"holds {column.held}"
         reasons.append(Reason(f"{column_label(column.name)} is {kind}; usually it {usually}"))
     return reasons
 
@@ -162,7 +161,8 @@ def _plan(watcher: Watcher, draft: Draft, rows: Rows, test: Test) -> list[Job]:
     elif segments:
         # Half of the window's level is for all rows, and the segments share the rest.
         test = test._replace(level=test.level / 2)
-    jobs = [Job(tested if None in suspects else screened, test)]
+    # No feature hints at a small cluster among vectors.
+    jobs = [Job(tested if None in suspects or draft.coded.vectors else screened, test)]
     for segment in segments:
         if segment in suspects and watcher.per is not None and segment is not None:
             part = watcher.narrowed(

@@ -108,7 +108,6 @@ class Watcher:
         """The segments, and None for all rows, with a feature that is not the reference's."""
         baseline, (usual, limits) = self.baseline, self._as_a_window
         now = baseline.read(window, np.nan, limits)
-        kinds = np.array([feature.kind for feature in baseline.features])
         steps = now.values - usual.values
         steps = np.where(
             steps * now.slacks < 0, (np.abs(steps) - np.abs(now.slacks)).clip(0), np.abs(steps)
@@ -116,7 +115,7 @@ class Watcher:
         scores = steps / np.sqrt(now.noises + usual.noises + 1e-30)
         is_far = scores > normal_reach(baseline.budgets(SCREEN))
         # These two depend on the number of rows, and any rise in them is also a tie.
-        is_far &= ~np.isin(kinds, ["new", "copies"])
+        is_far &= ~np.isin(baseline.kinds, ["new", "copies"])
         return {baseline.features[place].segment for place in np.flatnonzero(is_far)}
 
     def test(self, rows: Any, level: float, turn: int, threads: int | None) -> Test:
