@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, special, stats
 from scipy.spatial.distance import cdist
 
 
@@ -32,6 +32,22 @@ def boosting_rejects(x, y, rng):
     labels, chances = boosted_chances(x, y)
     test = stats.mannwhitneyu(chances[labels == 1], chances[labels == 0], alternative="greater")
     return test.pvalue <= 0.05
+
+
+def moderated_pvalues(x, y, paired):
+    """For each column: Smyth's (2004) t-test, with the prior of its variance fitted to all."""
+    if paired:
+        freedom, variances = len(x) - 1, (y - x).var(axis=0, ddof=1) / len(x)
+    else:
+        freedom, squares = len(x) + len(y) - 2, len(x) * x.var(axis=0) + len(y) * y.var(axis=0)
+        variances = squares / freedom * (1 / len(x) + 1 / len(y))
+    logs = np.log(variances) - special.digamma(freedom / 2) + np.log(freedom / 2)
+    excess = max(logs.var(ddof=1) - special.polygamma(1, freedom / 2), 1e-3)
+    half = optimize.brentq(lambda half: special.polygamma(1, half) - excess, 1e-3, 1e4)
+    prior = np.exp(logs.mean() + special.digamma(half) - np.log(half))
+    moderated = (2 * half * prior + freedom * variances) / (2 * half + freedom)
+    scores = np.abs(y.mean(axis=0) - x.mean(axis=0)) / np.sqrt(moderated)
+    return 2 * stats.t.sf(scores, min(freedom + 2 * half, freedom * len(scores)))
 
 
 def hotelling_rejects(x, y, rng):

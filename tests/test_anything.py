@@ -80,6 +80,8 @@ def draw(rng):
     if rng.random() < 0.3:
         covariates = {f"z{n}": column(rng, rows) for n in range(rng.integers(1, 4))}
         table, options["adjust"] = table.assign(**covariates), list(covariates)
+    segments = [rng.integers(rng.choice([1, 2, 4]), size=rows), who % 2, label, column(rng, rows)]
+    sometimes(0.2, "per", segments[rng.integers(4)])
     rare = {
         "nan_policy": "omit",
         "tolerance": 0.05,
@@ -136,6 +138,15 @@ def use(result, table, rng, tmp_path):
     else:
         assert scores.shape == (len(table),)
         assert np.isfinite(result.score(table[np.isfinite(scores)])).all()
+    if "segments" in data:
+        segments = result.segments()
+        frame = segments.to_frame()
+        assert not re.search(r"\bnan\b", str(segments) + segments._repr_html_()), segments
+        assert frame.rows.sum() == sum(result.posterior.sizes)
+        called = (frame[["share_pvalue", "pvalue"]] <= result.level).any(axis=None)
+        assert called == (result.pvalue <= result.level)
+        for name, pvalue in zip(segments, frame.pvalue, strict=True):
+            assert np.isnan(pvalue) or (str(segments[name]) and segments[name].pvalue == pvalue)
     if result.cut is not None:
         assert data["cut"].keys() == {"value", "low", "high"}
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()

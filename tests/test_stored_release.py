@@ -27,6 +27,7 @@ REFUSALS = (
     "not available under the adaptive prior",
     "needs the order of the input's rows",
     "Scores compare rows at equal values",
+    "has no segments",
 )
 
 

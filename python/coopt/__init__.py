@@ -14,6 +14,7 @@ from ._answers.findings import Finding, Findings
 from ._answers.node import Node
 from ._answers.posterior import Posterior
 from ._answers.regions import Region, Regions
+from ._answers.segments import Segments
 from ._answers.tables import ColumnTable, PairTable
 from ._answers.tree import Tree
 from ._api import compare, fit, fit_density, sample_prior
@@ -50,6 +51,7 @@ __all__ = [
     "Reference",
     "Region",
     "Regions",
+    "Segments",
     "Significance",
     "Size",
     "Timeline",

@@ -18,6 +18,7 @@ from ._input.roles import Roles
 from ._input.samples import MOST_SAMPLES, Samples
 from ._pipeline import fitted_of, opened, study_of
 from ._run import Runner
+from ._segmented import segmented
 from ._sources import open_sources
 from ._trees.fitting import Request, checked_prior, fit_in_memory, fit_nothing, missing_policy
 from ._trees.prior import PaperPrior, Prior
@@ -62,6 +63,7 @@ def compare(
     by: Any = None,
     along: Any = None,
     across: Any = None,
+    per: Any = None,
     columns: Any = None,
     exclude: Any = None,
     where: str | None = None,
@@ -105,6 +107,9 @@ def compare(
     across : column name or array, optional
         Visits or periods. Do the samples change differently over them, whatever they differ in from
         the start?
+    per : column name or array, optional
+        Cell types, clusters or countries. Each one's share and the rows inside it are tested, with
+        one verdict for all; see `Comparison.segments` and docs/rows.md.
     columns, exclude : column name, or list of them, optional
         The columns to compare, by default all, and those to leave out. ``*`` and ``?`` are
         wildcards.
@@ -168,6 +173,7 @@ def compare(
     stated = {
         "along": along,
         "across": across,
+        "per": per,
         "subject": subject,
         "within": within,
         "time": time,
@@ -213,9 +219,14 @@ def compare(
         studied=True,
     )
     source = opened(samples, request, cuts)
-    study = study_of(source, draws, bool(tolerance or alarm_on_new))
-    verdict = replace(tested(study, options, core_seed(permutations), runner), options=spelled)
-    result = Comparison._of(study, verdict, tolerance, alarm_on_new)
+    watched, segments = bool(tolerance or alarm_on_new), None
+    if "per" in stated:
+        study, verdict, segments = segmented(source, options, draws, watched, example_rows)
+    else:
+        study = study_of(source, draws, watched)
+        verdict = tested(study, options, core_seed(permutations), runner)
+    verdict = replace(verdict, options=spelled)
+    result = Comparison._of(study, verdict, tolerance, alarm_on_new, segments)
     if isinstance(source.rows, Samples):
         result._keep_examples(source.rows, example_rows)
     elif example_rows:

@@ -43,6 +43,7 @@ from .effects import EffectTable
 from .findings import Finding, Findings
 from .posterior import Posterior
 from .regions import Regions
+from .segments import Segments
 from .tables import ColumnTable, PairTable
 
 
@@ -51,6 +52,7 @@ from .tables import ColumnTable, PairTable
     "posterior",
     "_verdict",
     "_seed",
+    "_segments",
     remembered=("distances", "_sizes", "_by_column", "_effects"),
     pickled="alone",
 )
@@ -73,7 +75,9 @@ class Comparison:
         The fitted model, for trees, distances and density ratios.
     """
 
-    def __init__(self, posterior: Posterior, verdict: Verdict, seed: int) -> None:
+    def __init__(
+        self, posterior: Posterior, verdict: Verdict, seed: int, segments: Segments | None = None
+    ) -> None:
         test = verdict.test
         self.posterior: Posterior = posterior
         self.statistic: float = test.statistic
@@ -82,11 +86,16 @@ class Comparison:
         self.method: str = test.method
         self.n_resamples: int = test.n_resamples
         self.level: float = verdict.level
-        self._verdict, self._seed = verdict, seed
+        self._verdict, self._seed, self._segments = verdict, seed, segments
 
     @classmethod
     def _of(
-        cls, study: Study, verdict: Verdict, tolerance: float, alarm_on_new: bool
+        cls,
+        study: Study,
+        verdict: Verdict,
+        tolerance: float,
+        alarm_on_new: bool,
+        segments: Segments | None = None,
     ) -> "Comparison":
         if verdict.detected and (notes := unequal_variation(study)):
             study = study.revised(fitted=replace(study.fitted, notes=study.fitted.notes + notes))
@@ -99,7 +108,7 @@ class Comparison:
             pvalues = column_pvalues(study, verdict) if source.bundles() else None
             study = study.revised(data=replace(study.data, pvalues=pvalues, source=None))
         posterior._study = study
-        result = cls(posterior, verdict, study.seed)
+        result = cls(posterior, verdict, study.seed, segments)
         exceeds = not tolerance or (verdict.detected and result._sizes.at_level > tolerance)
         is_new = alarm_on_new and bool(result.new)
         result._verdict = replace(verdict, tolerance=tolerance, exceeds=exceeds, is_new=is_new)
@@ -168,6 +177,14 @@ class Comparison:
     def score(self, rows: Any, sample: Any = None) -> Floats:
         """As `scores`, for new rows. They need the compared columns, and any covariates."""
         return self._scorer.of_new(rows, self._scorer.sample_index(sample))
+
+    def segments(self) -> Segments:
+        """With ``per=``: each segment's share, and the comparison inside it."""
+        if self._segments is None:
+            raise ValueError(
+                "This result has no segments. Pass per= to compare, with their column."
+            )
+        return self._segments
 
     def by_column(self) -> ColumnTable:
         """Each column by itself: its size, its adjusted p-value, and each sample's plain facts."""
@@ -289,6 +306,7 @@ class Comparison:
         # With a design, the test has features of one column that the table lacks.
         if (
             not self._verdict.detected
+            or self._segments is not None
             or any(alone)
             or (self.posterior._study.design.subjects and not findings)
         ):
@@ -316,13 +334,15 @@ class Comparison:
             comparable=study.design.comparable,
             balance=balance(study) if "adjust" in study.design.facts else (),
             new=self.new,
+            segments=self._segments._brief if self._segments else None,
             only_together=self._only_together(),
         )
 
     def _details(self) -> Details:
         metrics: tuple[Metric, ...] = ("l1", "hellinger2")
         distances = tuple(self.posterior._draws(self.distances, metric) for metric in metrics)
-        return Details(distances, self._by_column, self.importance, self._effects)
+        segments = self._segments._full if self._segments else None
+        return Details(distances, self._by_column, self.importance, self._effects, segments)
 
     def _scene(self) -> Scene:
         study = self.posterior._study

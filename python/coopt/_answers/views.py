@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from .._show.outline import Outline
-from .._show.summary import Draws, Scene, Summary
+from .._show.summary import Draws, Scene, SegmentTable, Summary
 from .._text import sample_labels
 from .._trees.marginal_draws import Marginal, draw_marginal
 from .._types import Array, Seed
@@ -30,6 +30,12 @@ def _posterior(result: Result) -> Posterior | DensityPosterior:
 
 def summary_of(result: Comparison) -> Summary:
     return result._summary()
+
+
+def segments_of(result: Comparison) -> SegmentTable:
+    if not isinstance(result, Comparison):
+        raise TypeError(f"result must come from coopt.compare, not be a {type(result).__name__}.")
+    return result.segments()._full
 
 
 def scene_of(result: Result) -> Scene:

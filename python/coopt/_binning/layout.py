@@ -89,6 +89,8 @@ class Layout:
                 f"{len(self.given)}: {listing(map(column_label, self.given))}. Give it the same."
             )
         columns = dict(zip(self.given, table.columns.values(), strict=True))
+        if absent := listing(axis.label for axis in axes if axis.name not in columns):
+            raise ValueError(f"{what} lacks {absent}. Pass a table that has it, under that name.")
         return [columns[axis.name] for axis in axes], len(table)
 
     def bin(self, columns: list[Column], rows: int, runner: Runner) -> tuple[Binned, Mask]:

@@ -25,6 +25,7 @@ def _compare(arguments: argparse.Namespace, executor: Any) -> Comparison:
             by=arguments.by and grouped_by(arguments.by),
             along=arguments.along,
             across=arguments.across,
+            per=arguments.per,
             columns=arguments.columns,
             exclude=arguments.exclude,
             where=arguments.where,

@@ -73,6 +73,7 @@ def add_rows(parser: argparse.ArgumentParser) -> None:
         help="in place of --by: does anything change along this column?",
     )
     add("--across", metavar="COLUMN", help="do the samples change differently over these visits?")
+    add("--per", metavar="COLUMN", help="test the share and the inside of each of these segments")
     add(
         "--where",
         metavar="RULE",

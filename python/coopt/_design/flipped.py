@@ -258,7 +258,7 @@ def flipped_layers(study: Study, cases: Cases, random: np.random.Generator) -> l
         return list(_layers(study, rows[kept], counts[kept], bundle[kept], count))
 
     has_few_units = cases.cluster is not None and count < most
-    sampled = MOST_SAMPLED_OF_SUBJECTS if has_few_units else MOST_SAMPLED
+    sampled = study.effort * (MOST_SAMPLED_OF_SUBJECTS if has_few_units else MOST_SAMPLED)
     layers = layers_of(sampled) if design.visits is None else []
     if len(rows) > sampled or not layers:
         layers += [layer.of_columns_only() for layer in layers_of(MOST_WEIGHTS / contrasts)]

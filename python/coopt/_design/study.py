@@ -26,6 +26,8 @@ class Study:
     data: BinnedData
     design: Design = field(default_factory=Design)
     seed: int = 0
+    # The share of the usual cap on rows that its costly steps take, if it is one study of many.
+    effort: float = 1.0
 
     @property
     def samples(self) -> tuple[Name, ...]:

@@ -41,6 +41,8 @@ class Units:
     shapes: Floats | None = None
     # (the study's rows,).
     strata: Array | None = None
+    # See `Study`.
+    effort: float = 1.0
 
     @property
     def count(self) -> int:
@@ -95,7 +97,7 @@ class Units:
         if self.tallied is not None:
             return self.entries.keeping(self.spread[self.entries.unit] > 0)
         most = MOST_SAMPLED_OF_SUBJECTS if self.rows_each else MOST_SAMPLED
-        return self.entries.first(most, self.spread > 0)
+        return self.entries.first(int(most * self.effort), self.spread > 0)
 
     @property
     def rows(self) -> Array:

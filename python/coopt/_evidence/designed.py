@@ -130,17 +130,21 @@ def _scores(study: Study, units: UnitSums, noise: Noise) -> Scores:
     return Scores([block for blocks in made for block in blocks], noise)
 
 
+def noise_of(resampled: Resampled) -> Noise:
+    study, (first, *_), _, scheme = resampled
+    freedom = first.freedom + SHARE_FREEDOM if first.rows_each else math.inf
+    if isinstance(scheme, Flipping):
+        # Variances are shared among the contrasts, and so are known better.
+        freedom *= min(len(study.contrasts), SHARING_CONTRASTS)
+    return Noise(scheme.sample_weights, freedom, study.contrasts.priors)
+
+
 class DesignStatistic:
     batch = BATCH
 
     def __init__(self, resampled: Resampled) -> None:
         study, self.layers, priors, scheme = resampled
-        first = self.layers[0]
-        freedom = first.freedom + SHARE_FREEDOM if first.rows_each else math.inf
-        if isinstance(scheme, Flipping):
-            # Variances are shared among the contrasts, and so are known better.
-            freedom *= min(len(study.contrasts), SHARING_CONTRASTS)
-        noise = Noise(scheme.sample_weights, freedom, study.contrasts.priors)
+        first, noise = self.layers[0], noise_of(resampled)
         self.scores = [_scores(study, layer, noise) for layer in self.layers]
         self.log_priors = np.log(priors * len(priors))[:, None]
         self.settles_below = 0.01 if len(study.contrasts) > SLOW_SAMPLES else 0.0

@@ -128,7 +128,7 @@ def _resampled_elsewhere(
     return list(_values(statistic, scheme, numbers, Runner(threads).plain()))
 
 
-def _resampled(
+def resampled_statistics(
     statistic: Statistic, scheme: Scheme, planned: int, runner: Runner
 ) -> Iterator[float]:
     """The statistic of each resample, in rounds that grow so that little is wasted."""
@@ -172,7 +172,7 @@ def significance(
     resample's share, and counts as a resample that reached this one."""
     observed, planned = _checked(statistic.observed), options.n_resamples
     if ways := scheme.enumerated:
-        values = _resampled(statistic, scheme, ways, runner)
+        values = resampled_statistics(statistic, scheme, ways, runner)
         reached = max(sum(bool(value >= observed - statistic.tie) for value in values), 1)
         return Significance(
             observed, math.log(min(reached + screened, ways) / ways), "enumeration", ways
@@ -186,7 +186,7 @@ def significance(
                 planned, math.ceil(2 / min(statistic.settles_below, options.level / 2)) - 1
             )
     reached, threshold = 0, observed - statistic.tie
-    for done, value in enumerate(_resampled(statistic, scheme, planned, runner), 1):
+    for done, value in enumerate(resampled_statistics(statistic, scheme, planned, runner), 1):
         reached += bool(value >= threshold)
         if options.stop_early and reached == ENOUGH:
             share = min(reached + screened, done) / done

@@ -57,7 +57,7 @@ def _permutable_units(study: Study, cases: Cases, random: np.random.Generator) -
     is_slow = units.count > MOST_PERMUTED and units.block.max() >= FEWEST_FLIPPED_BLOCKS
     if is_slow or (design.along is not None and units.count * len(study.contrasts) > MOST_PERMUTED):
         return None
-    return replace(units, strata=design.strata)
+    return replace(units, strata=design.strata, effort=study.effort)
 
 
 def resampled(study: Study, n_resamples: int) -> Resampled:

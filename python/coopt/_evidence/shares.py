@@ -20,7 +20,7 @@ MOST_STATES = 25
 ROWS_PER_CLUSTER = 10
 
 
-def _log_odds(units: Units, inside: Array, outside: Array, uses: list[Use]) -> Block:
+def log_odds_of_shares(units: Units, inside: Array, outside: Array, uses: list[Use]) -> Block:
     """From each unit's shares (units, splits) on either side of a split."""
     inside, outside = (shares.clip(0) * units.rows_each + 0.5 for shares in (inside, outside))
     counting = 1 / inside.mean(axis=0) + 1 / outside.mean(axis=0)
@@ -35,7 +35,7 @@ def cell_odds(study: Study, units: Units) -> list[Block]:
         insides.append(pieces.cells.summed(table).astype(np.float32))
         priors.append(pieces.cells.prior)
     inside, uses = np.hstack(insides), [Use("one cell", "sparse", np.concatenate(priors))]
-    return [_log_odds(units, inside, 1 - inside, uses)]
+    return [log_odds_of_shares(units, inside, 1 - inside, uses)]
 
 
 def split_odds(study: Study, units: Units, depth: int) -> list[Block]:
@@ -51,7 +51,7 @@ def split_odds(study: Study, units: Units, depth: int) -> list[Block]:
     if not insides:
         return []
     held, uses = np.hstack(insides), [Use(f"split {depth + 1}", "sparse")]
-    return [_log_odds(units, held, np.hstack(wholes) - held, uses)]
+    return [log_odds_of_shares(units, held, np.hstack(wholes) - held, uses)]
 
 
 def _clusters(points: Array, order: Array, count: int) -> tuple[Array, Array]:
@@ -75,7 +75,7 @@ def cluster_odds(units: Units, points: Array, order: Array, count: int) -> list[
     """Each cluster's share of a subject, and its mean in each direction there."""
     (nearest, offsets), rows = _clusters(points, order, count), units.sampled
     shares, (abundance, state) = rows.tally(nearest.astype(np.uint16), count), _uses(count)
-    blocks = [_log_odds(units, shares, 1 - shares, abundance)]
+    blocks = [log_odds_of_shares(units, shares, 1 - shares, abundance)]
     if count <= MOST_STATES:
         cells = rows.unit.astype(np.intp) * count + nearest
         sums = np.array([np.bincount(cells, way * rows.weights, shares.size) for way in offsets.T])

@@ -159,3 +159,33 @@ class ColumnSummary:
     covariate: bool = False
     # Whether no more rows are outside than a larger sample of the same distribution would have.
     outside_by_chance: bool = False
+
+
+@record("column gap")
+@dataclass(frozen=True)
+class ColumnGap:
+    label: str
+    size: float
+    # 1 if it is higher in the last sample than in the first, -1 if lower, and 0 if neither.
+    direction: int
+
+
+@record("segment")
+@dataclass(frozen=True)
+class Segment:
+    name: Name
+    label: str
+    rows: int
+    # By sample, as the design weighs the rows.
+    shares: tuple[float, ...]
+    # Adjusted over all segments, and None where there is no test.
+    share_pvalue: float | None
+    pvalue: float | None
+    # Why the rows inside it were not tested.
+    untested: str = ""
+    # These are computed when they are first shown: the size inside it, its leading finding, the
+    # columns of all its findings, and each column by itself.
+    size: float | None = None
+    finding: str = ""
+    named: tuple[Name, ...] = ()
+    columns: dict[Name, ColumnGap] = field(default_factory=dict)

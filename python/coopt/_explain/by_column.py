@@ -12,8 +12,8 @@ from .._evidence.by_column import adjusted_pvalues
 from .._evidence.schemes import resampled
 from .._evidence.verdict import Verdict
 from .._reference.novelty import is_notable
-from .._types import Floats
-from .answers import ColumnSummary
+from .._types import Floats, Name
+from .answers import ColumnGap, ColumnSummary
 from .changes import column_change_sizes
 from .measures import quantile
 from .size import held_out_folds
@@ -22,6 +22,8 @@ from .size import held_out_folds
 # rows or more.
 SEPARATE = 0.99
 FEWEST_SEPARATED = 20
+# A pure shift moves the mean rank by 0.7 of its size, and a change of spread by nothing.
+LEAST_RISE = 0.25
 
 
 def _has_levels(study: Study, column: int) -> bool:
@@ -108,6 +110,24 @@ def column_sizes(study: Study, weighted: bool) -> list[float]:
         ).clip(1e-300)
         weights = cases.weights * scales[labels]
     return _core.Cases(coded, len(cases)).column_gaps(labels, folds.fold, weights, study.run())
+
+
+def column_gaps(study: Study) -> dict[Name, ColumnGap]:
+    """Each compared column's size and direction, with no test."""
+    if not study.compared:
+        return {}
+    columns, gaps = study.columns, {}
+    counts = study.weighted * columns.present[:, None]
+    totals = columns.totals(counts).clip(1e-300)
+    ranks = columns.totals(counts * columns.ranks[:, None]) / totals
+    with serial_blas():
+        is_level = study.design.visits is None
+        sizes = column_sizes(study, weighted=True) if is_level else column_change_sizes(study)
+    for place, axis in enumerate(study.layout.axes[: study.compared]):
+        rise, size = ranks[place, -1] - ranks[place, 0], max(sizes[place], 0.0)
+        is_shift = is_level and not _has_levels(study, place) and abs(rise) > LEAST_RISE * size
+        gaps[axis.name] = ColumnGap(axis.label, size, int(np.sign(rise)) if is_shift else 0)
+    return gaps
 
 
 def _facts(study: Study, column: int) -> dict[str, Any]:

@@ -99,7 +99,7 @@ def _reaches(folds: Folds, odds: Floats, tail: float) -> Floats:
 
 def _most_rows(study: Study) -> int:
     most = MOST_LEARNT_ROWS if study.design.cluster is None else MOST_CLUSTERED_ROWS
-    return int(min(most, max(MOST_VALUES / len(study.layout.axes), 2000)))
+    return int(min(most * study.effort, max(MOST_VALUES / len(study.layout.axes), 2000)))
 
 
 def held_out_folds(study: Study) -> Folds:

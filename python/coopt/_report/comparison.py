@@ -11,6 +11,7 @@ from .._figures.effects import MOST_EFFECTS, clearest, differences, draw_effects
 from .._figures.findings import FINDING_SIZE, draw_finding
 from .._figures.importance import draw_importance, importance_size
 from .._figures.regions import draw_regions, regions_size
+from .._figures.segments import draw_segments, segments_size
 from .._figures.tree import draw_tree, tree_size
 from .._show.effects import effect_cells
 from .._show.examples import example_cells
@@ -18,7 +19,8 @@ from .._show.findings import sentence_parts
 from .._show.html import region_cells
 from .._show.markup import Drawing, bullets, element
 from .._show.outline import Outline
-from .._show.summary import Details, Scene, Summary
+from .._show.segments import segment_cells, segments_text
+from .._show.summary import Details, Scene, SegmentTable, Summary
 from .._show.tables import MOST_SAMPLES, column_cells, pair_cells, pairs, shown_samples
 from .._show.words import depth_text, facts, headline, pvalue_text, verdict_text
 from .._text import column_label, listing, shortened
@@ -37,6 +39,8 @@ def report(summary: Summary, details: Details, scene: Scene, tree: Outline) -> s
 def _sections(summary: Summary, details: Details, scene: Scene, tree: Outline) -> Iterator[str]:
     yield element("h1", headline(summary.verdict))
     yield definitions(facts(summary))
+    if details.segments:
+        yield from _segments(details.segments, bool(summary.cast.along))
     if summary.findings:
         yield from _findings(summary, scene)
     if details.effects.rows:
@@ -53,6 +57,20 @@ def _sections(summary: Summary, details: Details, scene: Scene, tree: Outline) -
         yield from _model(details, scene, tree)
     yield element("h2", "Settings")
     yield definitions(_settings(summary))
+
+
+def _segments(table: SegmentTable, along: bool) -> Iterator[str]:
+    yield element("h2", "Segments") + element("p", f"{segments_text(table)}.")
+    if any(line.columns for line in table.lines):
+        draw = partial(draw_segments, table, along)
+        yield figure(draw, segments_size(table), "The segments by columns, the clearest first.")
+    yield fitting_table(*segment_cells(table, table.ranked[:MOST_LINES]))
+    hidden = len(table.lines) - MOST_LINES
+    yield aside(
+        "Under each sample is the share of it that is in the segment. The size, the last p-value "
+        "and the finding are of the rows inside the segment."
+        + (f" {hidden:,} more segments are in the JSON." if hidden > 0 else "")
+    )
 
 
 def _findings(summary: Summary, scene: Scene) -> Iterator[str]:

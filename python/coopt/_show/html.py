@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from .._explain.answers import RegionSummary
 from .._text import percents
 from .markup import bullets, element, numbered, table
+from .segments import segment_sentences, segments_text
 from .summary import Summary
 from .tables import Cells
 from .words import (
@@ -47,5 +48,8 @@ def comparison_html(summary: Summary) -> str:
     sentences = [": ".join(filter(None, parts)) for parts in finding_parts(summary)]
     findings = numbered(sentences[:MOST_FINDINGS]) + element("p", more_findings(summary))
     listed = bullets(f"{title}: {text}" for title, text in titled.items())
+    if summary.segments:
+        findings += element("p", f"Segments: {segments_text(summary.segments)}")
+        findings += bullets(segment_sentences(summary.segments))
     body = element("h3", headline(summary.verdict)) + listed + findings + bullets(summary.notes)
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

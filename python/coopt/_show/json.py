@@ -10,6 +10,7 @@ from .._text import plain
 from .effects import effect_data
 from .examples import example_data
 from .findings import conditions, sentence
+from .segments import segment_data
 from .summary import Cast, Details, Summary
 from .tables import pairs
 from .words import design_text, verdict_text, why_inconclusive
@@ -105,4 +106,4 @@ def comparison_data(summary: Summary, details: Details) -> dict[str, Any]:
         "prior": model.prior,
         "max_depth": model.max_depth,
         "exact": model.exact,
-    }
+    } | ({"segments": segment_data(details.segments)} if details.segments else {})

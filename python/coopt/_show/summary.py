@@ -10,7 +10,7 @@ from .._binning.layout import Binned, Layout
 from .._design.design import Cut
 from .._effects.effect import Effects
 from .._evidence.verdict import Verdict
-from .._explain.answers import ColumnSummary, FindingSummary, RegionSummary, Sizes
+from .._explain.answers import ColumnSummary, FindingSummary, RegionSummary, Segment, Sizes
 from .._explain.curves import Curves
 from .._store.records import record
 from .._types import Floats, Name
@@ -59,6 +59,33 @@ class ModelSummary:
     coupling_probability: float
 
 
+@record("segment table")
+@dataclass(frozen=True)
+class SegmentTable:
+    lines: tuple[Segment, ...]
+    column: Name
+    samples: tuple[Name, ...]
+    labels: list[str]
+    level: float
+    # Whether the tests are of changes over visits.
+    of_changes: bool
+
+    def in_share(self, line: Segment) -> bool:
+        return line.share_pvalue is not None and line.share_pvalue <= self.level
+
+    def inside(self, line: Segment) -> bool:
+        return line.pvalue is not None and line.pvalue <= self.level
+
+    @property
+    def ranked(self) -> list[Segment]:
+        """The clearest first, and of equals the largest."""
+        return sorted(self.lines, key=lambda s: (min(s.pvalue or 2, s.share_pvalue or 2), -s.rows))
+
+    @property
+    def differing(self) -> list[Segment]:
+        return [line for line in self.ranked if self.in_share(line) or self.inside(line)]
+
+
 @dataclass(frozen=True)
 class Summary:
     verdict: Verdict
@@ -84,6 +111,7 @@ class Summary:
     balance: tuple[tuple[str, bool, float, float], ...]
     # Levels, missing values, far values and columns that the first sample lacks, in words.
     new: tuple[str, ...]
+    segments: SegmentTable | None
 
 
 @dataclass(frozen=True)
@@ -95,6 +123,7 @@ class Details:
     # Whatever the verdict.
     importance: dict[Name, float]
     effects: Effects
+    segments: SegmentTable | None
 
 
 @dataclass(frozen=True)

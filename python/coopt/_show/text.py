@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from .._design.design import IGNORES_DESIGN
 from .._explain.answers import RegionSummary
 from .examples import example_cells
-from .summary import Summary
+from .segments import segment_cells, segment_sentences, segments_text
+from .summary import SegmentTable, Summary
 from .words import (
     MOST_FINDINGS,
     facts,
@@ -43,6 +44,18 @@ def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
+def segments_table_text(table: SegmentTable, most: int) -> str:
+    """The clearest segments, each with its sentence on a line below."""
+    header, rows = segment_cells(table, table.ranked[:most])
+    first, *figures = table_text(header[:-1], [row[:-1] for row in rows]).split("\n")
+    lines = [first]
+    for line, row in zip(figures, rows, strict=True):
+        lines += [line, *wrapped("", row[-1])]
+    if (hidden := len(table.lines) - most) > 0:
+        lines.append(f"({hidden:,} more; see .to_frame())")
+    return "\n".join(lines)
+
+
 def region_text(region: RegionSummary, labels: Sequence[str]) -> str:
     figures = f"log ratio {ratio_text(region)}, probability {region.probability:.2f}"
     return f"{region.shown_rule}: {held_text(region, labels)}; {figures}"
@@ -59,6 +72,10 @@ def comparison_text(summary: Summary) -> str:
             examples = table_text(*example_cells(finding, summary.cast, MOST_EXAMPLE_COLUMNS))
             lines += textwrap.indent(examples, " " * INDENT).splitlines()
     lines += wrapped("", more_findings(summary))
+    if summary.segments:
+        lines += wrapped("Segments", segments_text(summary.segments))
+        for told in segment_sentences(summary.segments):
+            lines += wrapped("-".rjust(INDENT - 1), told)
     # This screen shows nothing of the tree.
     for number, note in enumerate(note for note in summary.notes if note != IGNORES_DESIGN):
         lines += wrapped("" if number else "Notes", note)

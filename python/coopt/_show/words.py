@@ -206,7 +206,7 @@ def facts(summary: Summary) -> dict[str, str]:
     }
     if summary.verdict.explains and (summary.comparable or summary.cast.across):
         found["Columns"] = columns_text(summary)
-        if not summary.findings:
+        if not (summary.findings or summary.segments):
             found["Where"] = "the difference is spread thin, and no one finding stands out"
             if summary.cast.subjects and summary.verdict.exact:
                 found["Where"] += "; it may lie in how much the subjects vary"

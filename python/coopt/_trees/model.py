@@ -124,6 +124,11 @@ class Fitted:
             return self.log_bayes_factor
         return self.problem.assemble([step for step in self.steps if not step["path"]]).statistic()
 
+    def forget_tables(self) -> None:
+        """Frees them. They are computed again if they are needed."""
+        for name in "core", "problem":
+            vars(self).pop(name, None)
+
     def root_posterior(self) -> tuple[float, float]:
         """The posterior probability that the root is left whole, and its log likelihood ratio.
 

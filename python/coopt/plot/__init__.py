@@ -8,6 +8,7 @@ from ._findings import by_column, finding
 from ._model import density, distances, importance, misfit, tree
 from ._overview import overview
 from ._regions import regions
+from ._segments import segments
 from ._timeline import timeline
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "misfit",
     "overview",
     "regions",
+    "segments",
     "timeline",
     "tree",
 ]
