@@ -77,6 +77,13 @@ def test_plain_rows_get_welchs_and_newcombes_intervals(rows):
             assert found == pytest.approx((b / n / (a / m), *limits), rel=2e-3)
 
 
+def test_means_of_many_rows_are_exact_for_any_samples(monkeypatch):
+    monkeypatch.setattr(amounts, "ROWS_AT_ONCE", 1000)
+    table = trial(5000).sort_values("site")
+    found = effect(compared(table, by="site", columns="y"), sample=2)
+    assert found == pytest.approx(welch(table.y[table.site == 2], table.y[table.site == 0]))
+
+
 def test_a_medians_limits_are_order_statistics():
     values = np.random.default_rng(0).lognormal(size=101)
     found = effect(compared(np.zeros(50), values), 0, "median")
@@ -180,6 +187,13 @@ def test_what_cannot_be_estimated_is_said():
     json.dumps(result.to_dict(), allow_nan=False)
     for backend in "polars", "pyarrow":
         assert len(result.effects().to_frame(backend)) == len(result.effects())
+
+
+def test_vectors_have_no_effects():
+    vectors = np.random.default_rng(0).normal(size=(80, 6))
+    effects = compared(pd.DataFrame({"text": list(vectors)}), by=np.arange(80) % 2).effects()
+    assert not effects
+    assert "Vectors have no units" in str(effects)
 
 
 def test_pairs_that_all_agree_are_not_certain():

@@ -87,6 +87,10 @@ def sums_by_sample(
             weighted = standard if rows.weights is None else standard * rows.weights[chosen]
             if len(labels) and labels.min() == labels.max():
                 sums[:, labels[0]] += weighted.sum(), np.einsum("i,i", weighted, standard)
+            elif samples == 2:
+                second = weighted * labels
+                for sample, part in enumerate([weighted - second, second]):
+                    sums[:, sample] += part.sum(), np.einsum("i,i", part, standard)
             else:
                 labels = labels.astype(np.intp)
                 sums[0] += np.bincount(labels, weighted, samples)

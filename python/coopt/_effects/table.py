@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
-from .._binning.axes import LevelAxis
+from .._binning.axes import Axis, LevelAxis
 from .._binning.ranked import RankAxis
+from .._binning.vectors import VectorAxis
 from .._blas import serial_blas
 from .._design.amounts import Scale, bin_ends, has_wide_bins
 from .._design.study import Study
@@ -32,11 +33,16 @@ MEASURES: tuple[Measure, ...] = ("mean", "median", "slope", "share", "share rati
 ON_IT = 1e-9
 
 
+def _has_levels(axis: Axis) -> TypeGuard[LevelAxis]:
+    """The cells of a column of vectors were learnt, and are no levels that a user knows."""
+    return isinstance(axis, LevelAxis) and not isinstance(axis, VectorAxis)
+
+
 def level_bins(study: Study, place: int) -> list[int]:
     """The bins whose shares are effects: levels, the values of a number that has only two, and
     last the missing values."""
     axis, bins = study.layout.axes[place], []
-    if isinstance(axis, LevelAxis):
+    if _has_levels(axis):
         counts = study.columns.pooled[study.columns.span(place)][:-1][: axis.size - axis.has_rest]
         if axis.ordered and len(counts) < axis.size - axis.has_rest:
             # So many ordered levels are counted only in ranges.
@@ -228,13 +234,16 @@ def _notes(study: Study, effects: list[list[Effect]], contrasts: int, apart: boo
         "Means are approximate, as each value stands at the middle of its bin, in": [
             axes[place].label for place in numbers if is_from_bins(study, place)
         ],
+        "Vectors have no units, and so no effects, in": [
+            axis.label for axis in axes if isinstance(axis, VectorAxis)
+        ],
         "Counted in days:": [
             axis.label
             for axis in axes
             if isinstance(axis, RankAxis) and axis.edges.dtype.kind in "Mm"
         ],
         f"Only the {MOST_LEVELS} commonest levels have effects, in": [
-            axis.label for axis in axes if isinstance(axis, LevelAxis) and axis.size > MOST_LEVELS
+            axis.label for axis in axes if _has_levels(axis) and axis.size > MOST_LEVELS
         ],
     }
     yield from (f"{note} {listing(labels)}." for note, labels in said.items() if labels)
