@@ -29,6 +29,7 @@ ROLES = (
     ("within", "compared within"),
     ("adjust", "allowing for"),
 )
+UNNAMED = {"sampling_weights": "the given weights", "within": "strata", "adjust": "the covariate"}
 
 
 def blocks_of(design: Design) -> Array | None:
@@ -135,7 +136,9 @@ def _of_subjects(study: Study, design: Design, notes: list[str]) -> Design:
             kinds.append("all paired")
         elif len(names) <= MOST_LISTED:
             kinds.append(" against ".join(f"{alone[n]:,}" for n in range(len(names))))
-    told = f"{counted(count, 'subject')} by {_given(design, 'subject')}"
+    told = counted(count, "subject")
+    if design.facts["subject"] != ["subject"]:
+        told += f" by {_given(design, 'subject')}"
     if kinds:
         told += f" ({'; '.join(kinds)})"
     if not design.is_sampled:
@@ -147,7 +150,12 @@ def _of_subjects(study: Study, design: Design, notes: list[str]) -> Design:
 
 
 def _given(design: Design, what: str) -> str:
-    return listing(map(column_label, design.facts[what]))
+    """An array with no name has its argument's, which would make no sentence."""
+    return (
+        UNNAMED[what]
+        if design.facts[what] == [what]
+        else listing(map(column_label, design.facts[what]))
+    )
 
 
 def _null(design: Design) -> str:
@@ -166,7 +174,7 @@ def _null(design: Design) -> str:
     else:
         null = f"the samples have one {'weighted ' if design.is_sampled else ''}distribution"
     if design.covariates:
-        null += f", at equal {listing(axis.label for axis in design.covariates)}"
+        null += f", at equal {listing(UNNAMED.get(axis.label, axis.label) for axis in design.covariates)}"
     return null
 
 
