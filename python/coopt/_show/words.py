@@ -231,7 +231,12 @@ def tested_text(summary: Summary) -> str:
     text = names if 0 < len(summary.columns) < 6 else counted(len(summary.columns), "column")
     if summary.verdict.doubt:
         return f"nothing; the columns were {text}"
-    return f"{text}; log Bayes factor {summary.verdict.test.statistic:,.1f}"
+    # A design's variances come from its units, which caps the factor, however clear the case.
+    return (
+        text
+        if summary.design
+        else f"{text}; log Bayes factor {summary.verdict.test.statistic:,.1f}"
+    )
 
 
 def held_text(region: RegionSummary, labels: Sequence[str]) -> str:
