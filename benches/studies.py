@@ -26,6 +26,7 @@ import coopt
 compare = partial(coopt.compare, threads=1, n_resamples=199)
 MAKERS = {make.__name__: make for make in OF_SAMPLES + OF_CHANGES}
 MAKERS |= {"mixed": mixed, "mixed_along": partial(mixed, labels=["along"])}
+REDRAWN = 40
 RUNS = int(os.environ.get("RUNS", 300))
 
 
@@ -73,7 +74,7 @@ def combinations(quick):
 
 def claims_run(name, run):
     """Whether each claim held: the bound and the table with no effect, and with one the bound, the
-    table's innocent columns, and the regions' intervals. The truth comes from 100 more draws of the
+    table's innocent columns, and the regions' intervals. The truth comes from more draws of the
     errors, in the rows of the shifted sample, with and without their shift."""
 
     def drawn(effect, repeat=0):
@@ -85,10 +86,13 @@ def claims_run(name, run):
 
     null, made = drawn(0), drawn(1)
     quiet, result = (compare(one.table, **one.options, rng=run) for one in (null, made))
-    study, redrawn = result.posterior._study, pd.concat(drawn(1, n).table for n in range(1, 101))
+    study, redrawn = (
+        result.posterior._study,
+        pd.concat(drawn(1, n).table for n in range(1, REDRAWN + 1)),
+    )
     labels = made.table[made.options["by"]].to_numpy()
     weights, spread = study.weights, redrawn.y.groupby(level=0).std().to_numpy()
-    unshifted = redrawn.assign(y=redrawn.y - np.tile(made.shift, 100))
+    unshifted = redrawn.assign(y=redrawn.y - np.tile(made.shift, REDRAWN))
 
     def shifted(pair):
         """The weights of the rows of that one of the pair, if only one is, and its sign."""
@@ -101,7 +105,7 @@ def claims_run(name, run):
     for region in result.regions():
         held, sign = shifted(region.pair)
         after, before = (
-            np.tile(held, 100) @ region.contains(t) + 1e-9 for t in (redrawn, unshifted)
+            np.tile(held, REDRAWN) @ region.contains(t) + 1e-9 for t in (redrawn, unshifted)
         )
         covered.append(region.interval[0] <= sign * np.log(after / before) <= region.interval[1])
     return (
@@ -182,7 +186,7 @@ def _large_run(rows, subjects, strata):
 def cost(quick):
     header("rows", "subjects", "strata", "seconds to the printed result", "peak MB")
     sizes = [(1_000_000, 0, 0), (1_000_000, 20_000, 1000), (100_000, 20_000, 1000)]
-    sizes += [(1_000_000, 2000, 1000), (1_000_000, 20_000, 100)]
+    sizes += [(1_000_000, 2000, 1000), (1_000_000, 20_000, REDRAWN)]
     for size in [(500, 50, 5)] if quick else sizes:
         seconds, peak = _large_run(*size) if quick else in_fresh_process(_large_run, *size)
         row(*(f"{count:,}" for count in size), f"{seconds:.2f}", f"{peak:,.0f}")

@@ -174,7 +174,8 @@ def _null(design: Design) -> str:
     else:
         null = f"the samples have one {'weighted ' if design.is_sampled else ''}distribution"
     if design.covariates:
-        null += f", at equal {listing(UNNAMED.get(axis.label, axis.label) for axis in design.covariates)}"
+        labels = (UNNAMED.get(axis.label, axis.label) for axis in design.covariates)
+        null += f", at equal {listing(labels)}"
     return null
 
 
