@@ -278,6 +278,23 @@ def test_a_spread_that_collapses_alarms_in_a_column_whose_spread_swings(rng, une
     assert daily(usual, day.assign(x=rng.exponential(size=200) / 10)).alarms
 
 
+def test_far_more_rows_than_usual_are_no_tie(rng, unexplained):
+    assert not daily(days(rng, 0, 40, 1000)[["at", "x"]], days(rng, 40, 1, 30_000)).alarms
+
+
+def test_a_window_with_no_ties_is_no_suspect_beside_a_large_reference(rng, unexplained):
+    watcher = coopt.monitor(rng.normal(size=100_000), [batch := rng.normal(size=1000)])._watcher
+    assert not watcher.suspects(watcher.coder.coded(watcher.rows(batch, []).table))
+
+
+def test_a_small_cluster_is_a_suspect_though_no_feature_follows_it(rng, unexplained):
+    usual, batch = rng.normal(size=(10_000, 3)), rng.normal(size=(1000, 3))
+    watcher = coopt.monitor(usual, [batch])._watcher
+    assert not watcher.suspects(watcher.coder.coded(watcher.rows(batch, []).table))
+    batch[:25, :2] = rng.normal(0.4, 0.02, (25, 2))
+    assert watcher.suspects(watcher.coder.coded(watcher.rows(batch, []).table))
+
+
 def test_exclude_works_on_a_table_and_on_a_reference(rng, unexplained):
     usual, day = lively(rng, 1)
     for start in usual, coopt.reference(usual, time="at"):

@@ -94,7 +94,7 @@ def _share(count: float, rows: int) -> Reading:
     return Reading(value, 0.25 / rows, _angle(nearer / rows) - value)
 
 
-def _root_deviance(counts: Array, total: int, others: Array, other_total: int) -> Floats:
+def root_deviance(counts: Array, total: int, others: Array, other_total: int) -> Floats:
     """Of two samples' counts. Unlike an angle, it is near normal far into a rare value's tail."""
     seen = np.array([counts, others, total - counts, other_total - others], np.float64)
     share = (counts + others) / (total + other_total)
@@ -137,7 +137,7 @@ class Tally:
             counts = np.maximum(counts, np.maximum(beside[:-2], beside[2:]))
         risen = np.flatnonzero(repeats * total > counts * window.total)
         scores = np.zeros(len(repeats))
-        scores[risen] = _root_deviance(repeats[risen], window.total, counts[risen], total)
+        scores[risen] = root_deviance(repeats[risen], window.total, counts[risen], total)
         # The largest of m normal scores is near the root of 2 log m. It passes that by g about as
         # often as one score passes r, where (chance + g)^2 = chance^2 + r^2 (Gumbel's limit).
         chance = math.sqrt(2 * math.log(len(scores)))

@@ -123,7 +123,9 @@ def _judged(
         noises, baseline.budgets(level), vanished=_vanished(history, baseline, readings)
     )
     found = distances(readings.values, readings.slacks, band)
-    is_news = np.where(found > 0, baseline.may_rise, baseline.may_fall)
+    # An excess that is no more than chance gives only tells how many rows there are.
+    has_risen = baseline.may_rise & (baseline.may_fall | (readings.values > 0))
+    is_news = np.where(found > 0, has_risen, baseline.may_fall)
     return Look(history, readings, season, fit, band, found * is_news)
 
 

@@ -16,6 +16,7 @@ from .._text import column_label
 from .._types import Array, Name
 from .accounts import TELLING_ROWS, content_of, hashes_of
 from .baseline import Baseline, Readings
+from .cells import BINS, Cells
 from .coding import Coded, Coder
 from .feeds import OFFSETS
 from .judging import Settings, Test
@@ -23,7 +24,8 @@ from .learning import baseline_of
 from .rule import normal_reach
 from .tables import in_memory, rows_of, watched_part
 
-# The chance that a window like the reference has a feature far enough out to be tested in full.
+# The chance that a window like the reference has a feature, or a cell of either size, far
+# enough out to be tested in full.
 SCREEN = 0.02
 
 
@@ -105,18 +107,24 @@ class Watcher:
         return self.baseline.read(self.usual, np.nan, limits), limits
 
     def suspects(self, window: Coded) -> set[float | None]:
-        """The segments, and None for all rows, with a feature that is not the reference's."""
+        """The segments, and None for all rows, with a feature or cell unlike the reference's."""
         baseline, (usual, limits) = self.baseline, self._as_a_window
         now = baseline.read(window, np.nan, limits)
         steps = now.values - usual.values
-        steps = np.where(
-            steps * now.slacks < 0, (np.abs(steps) - np.abs(now.slacks)).clip(0), np.abs(steps)
-        )
+        steps = np.where(baseline.may_fall, steps, steps.clip(0))
+        steps = np.abs(steps) - np.where(steps * now.slacks < 0, np.abs(now.slacks), 0)
         scores = steps / np.sqrt(now.noises + usual.noises + 1e-30)
         is_far = scores > normal_reach(baseline.budgets(SCREEN))
         # These two depend on the number of rows, and any rise in them is also a tie.
         is_far &= ~np.isin(baseline.kinds, ["new", "copies"])
-        return {baseline.features[place].segment for place in np.flatnonzero(is_far)}
+        found = {baseline.features[place].segment for place in np.flatnonzero(is_far)}
+        values = window.values[baseline.profiles[None].watched]
+        return found | {None for cells in self._cells if cells.is_crowded(values, SCREEN)}
+
+    @lazy
+    def _cells(self) -> list[Cells]:
+        values = self.usual.values[self.baseline.profiles[None].watched]
+        return [Cells(values, size) for size in BINS]
 
     def test(self, rows: Any, level: float, turn: int, threads: int | None) -> Test:
         settings = self.settings
