@@ -8,7 +8,7 @@ import pandas as pd
 import planted
 from measure import best_time, duration, generator, header, in_parallel, row, run_sections
 from peers import boosted_chances, moderated_pvalues
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 import coopt
 from explain import SIZES, table_of
@@ -26,11 +26,6 @@ def both_scores(x, y, run):
 
 def log_loss(labels, odds):
     return np.mean([np.logaddexp(0, (1 - 2 * n) * odds[labels == n]).mean() for n in (0, 1)])
-
-
-def calibration_slope(labels, odds):
-    """What the log odds are best multiplied by. It is 1 if they are calibrated."""
-    return optimize.minimize_scalar(lambda slope: log_loss(labels, slope * odds), bounds=(0, 3)).x
 
 
 def calibration_error(labels, odds):
@@ -60,7 +55,7 @@ def scored_tables(quick):
 
 
 def scores(quick):
-    measures = {"log loss": log_loss, "slope": calibration_slope, "gap": calibration_error}
+    measures = {"log loss": log_loss, "gap": calibration_error}
     header("case", *(f"{who}: {what}" for what in measures for who in ("coopt", "LightGBM")))
     lines = []
     for name, (x, y) in scored_tables(quick) if HAS_LIGHTGBM else ():
@@ -175,7 +170,7 @@ def power_run(name, run):
 def segment_power(quick):
     header("donors", "test", *CHANGES, "mean", "any false call")
     for name in list(CELL_STUDIES)[: 1 if quick else None]:
-        rates = np.mean(in_parallel(partial(power_run, name), 1 if quick else 60), axis=0)
+        rates = np.mean(in_parallel(partial(power_run, name), 1 if quick else 40), axis=0)
         for who, (*found, false) in zip(("coopt", "moderated t"), rates, strict=True):
             row(name, who, *(f"{rate:.2f}" for rate in (*found, np.mean(found), false)))
 
@@ -217,7 +212,7 @@ def segment_level(quick):
     header("design", "any false call", "the one change is found")
     designs = "rows", "subjects", "strata", "adjusted", "weighted", "across", "along, with subjects"
     for name in designs[: 1 if quick else None]:
-        rates = np.mean(in_parallel(partial(level_run, name), 1 if quick else 200), axis=0)
+        rates = np.mean(in_parallel(partial(level_run, name), 1 if quick else 120), axis=0)
         row(name, *(f"{rate:.3f}" for rate in rates))
 
 

@@ -82,6 +82,11 @@ def test_rows_past_the_cap_of_the_size_are_scored_too(shifted, monkeypatch):
     assert np.abs(scores - (table.x - 0.5))[table.kind != "odd"].mean() < 0.3
 
 
+def test_an_outlier_gets_no_higher_odds_than_held_out_rows_bear_out(rng):
+    x, y = rng.normal(size=(2, 2000, 1)) + rng.normal(size=(2, 2000, 2)) * [[[0.1]], [[0.13]]]
+    assert 1 < compare(x, y).score([[3, -3]])[0] < 4
+
+
 def test_a_sample_is_scored_against_the_others_pooled(rng):
     sizes, means = np.array([3000, 1500, 500]), np.array([0, 0.8, 1.6])
     x = rng.normal(size=sizes.sum()) + means.repeat(sizes)

@@ -9,7 +9,7 @@ from .. import _core
 from .._blas import serial_blas
 from .._design.study import Study
 from .._run import Run
-from .._types import Array, Floats
+from .._types import Array, Floats, Mask
 from .answers import Explanation
 from .folds import Folds
 from .odds_model import JOINED_CELLS, OddsModel, SampleOdds, TreeSum, joined_column
@@ -28,6 +28,8 @@ CLEAR_INTERACTION = 8.0
 MOST_JOINED = 3
 # Log odds this near to the median tell a chance of within 1.5% of its own.
 ALIKE_ODDS = 0.06
+# The grid on which scores' limits are sought. No number of rows bears out more.
+HIGHEST_ODDS, ODDS_STEP = 25.0, 0.05
 
 
 class Fold(NamedTuple):
@@ -68,7 +70,18 @@ def _leanings(odds: Array, guess: Floats) -> Floats:
     return np.where(alike, typical, leanings)
 
 
-def _kept(starts: list[Start], boosted: "_Boosted") -> SampleOdds:
+def _highest_borne_out(odds: Floats, second: Mask, weights: Floats) -> float:
+    """The highest log odds t such that the rows which score t or more have odds of t, with half a
+    row added to each side. A quadratic fit can give an outlier any odds at all, and one such row
+    would take all of an importance weight."""
+    steps = np.arange(0, HIGHEST_ODDS, ODDS_STEP)
+    step = ((odds / ODDS_STEP).clip(-1, len(steps) - 1) + 1).astype(np.intp)
+    table = np.bincount(2 * step + second, weights, 2 * len(steps) + 2).reshape(-1, 2)[1:]
+    first_side, second_side = table[::-1].cumsum(axis=0)[::-1].T + 0.5
+    return max(float(np.minimum(steps + ODDS_STEP, np.log(second_side / first_side)).max()), 0.0)
+
+
+def _kept(starts: list[Start], boosted: "_Boosted", limits: tuple[float, float]) -> SampleOdds:
     """With the coarse bins of only those columns that a tree splits."""
     grown = boosted["trees"]
     split = np.unique(np.concatenate([tree["columns"][tree["children"] > 0] for tree in grown]))
@@ -77,7 +90,8 @@ def _kept(starts: list[Start], boosted: "_Boosted") -> SampleOdds:
         for tree in grown
     )
     bins = tuple(boosted["bins"][place] for place in split)
-    return SampleOdds(tuple(s.fit for s in starts), tuple(trees), tuple(split.tolist()), bins)
+    smooth = tuple(start.fit for start in starts)
+    return SampleOdds(smooth, tuple(trees), tuple(split.tolist()), bins, limits)
 
 
 class _Learner:
@@ -117,10 +131,12 @@ class _Learner:
             )
             tasks.append(Fold(learn, check, self.scored[fold], start.odds))
         boosted = self.core.boost(tasks, second, weights, cases.counts, run)
-        leanings = np.zeros(len(cases))
+        held_out, leanings = np.zeros((2, len(cases)))
         for rows, odds, start in zip(self.scored, boosted["scores"], starts, strict=True):
-            leanings[rows] = _leanings(odds, start.guess)
-        return _kept(starts, boosted), leanings
+            held_out[rows], leanings[rows] = odds, _leanings(odds, start.guess)
+        lowest = 0.0 - _highest_borne_out(-held_out, ~second, weights)
+        limits = lowest, _highest_borne_out(held_out, second, weights)
+        return _kept(starts, boosted, limits), leanings
 
 
 def learn(study: Study, explanation: Explanation, folds: Folds) -> Learnt:

@@ -69,6 +69,8 @@ class SampleOdds:
     # The places of the columns that trees split, and for each the coarse bins of its codes.
     split: tuple[int, ...]
     coarse_bins: tuple[Array, ...]
+    # The lowest and the highest log odds that held-out rows bear out.
+    limits: tuple[float, float]
 
 
 def joined_column(columns: Columns, places: tuple[int, ...], codes: Sequence[Array]) -> Coded:
@@ -131,4 +133,4 @@ class OddsModel:
         bins = [table[every[n]] for n, table in zip(fits.split, fits.coarse_bins, strict=True)]
         for fold in folds:
             odds += _core.Cases.sum_trees(fits.trees[fold], bins, len(odds), run)
-        return odds / len(folds)
+        return (odds / len(folds)).clip(*fits.limits)

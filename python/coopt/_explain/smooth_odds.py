@@ -107,12 +107,12 @@ class SmoothOdds:
     def _moments(self, rows: Array, second: Mask, weights: Floats, squares: Floats) -> Moments:
         sides = np.array([~second[rows], second[rows]])
         by_side = (sides * weights[rows]).astype(np.float32)
-        paired = self.paired[rows]
+        paired = self.paired.take(rows, axis=0)
         return Moments(
             sides @ weights[rows],
             sides @ squares[rows],
-            by_side @ self.linear[rows],
-            by_side @ self.squares[rows],
+            by_side @ self.linear.take(rows, axis=0),
+            by_side @ self.squares.take(rows, axis=0),
             np.array([paired.T * side @ paired for side in by_side]),
         )
 
@@ -147,9 +147,11 @@ class SmoothOdds:
 
     def _scores(self, fits: Fits, rows: Array) -> Floats:
         """By fit and row."""
-        paired = self.paired[rows]
+        linear, squares, paired = (
+            features.take(rows, axis=0) for features in (self.linear, self.squares, self.paired)
+        )
         forms = [np.einsum("ij,ij->i", paired @ form, paired)[None] for form in fits.products]
-        parts = fits.linear @ self.linear[rows].T, fits.squares @ self.squares[rows].T, *forms
+        parts = fits.linear @ linear.T, fits.squares @ squares.T, *forms
         return np.asarray(np.concatenate(parts) - fits.centres[:, None])
 
     def _as_one(self, fits: Fits, slopes: Floats, level: float) -> SmoothFit:
@@ -193,6 +195,8 @@ class SmoothOdds:
             if unseen:
                 rows, scores = (np.concatenate(part, axis=-1) for part in zip(*unseen, strict=True))
                 slopes, level = _combined(scores, second[rows], weights[rows])
+                if not slopes.any():
+                    continue
                 start.odds[rows] = slopes @ scores + level
                 start.odds[scored[fold]] = slopes @ held_out + level
                 starts[fold] = start._replace(fit=self._as_one(fits, slopes, level))
