@@ -75,8 +75,9 @@ def _from_columns(data: Mapping[Name, Any], what: str) -> Table:
     def column(name: Name) -> Column:
         if _is_matrix(values := data[name]):
             return _of_vectors(values, name)
-        nested = (item for item in values if isinstance(item, list | tuple | np.ndarray))
-        if name not in read and any(np.size(np.array(item, object)) > 1 for item in nested):
+        items = () if name in read else values
+        nested = (item for item in items if isinstance(item, list | tuple | np.ndarray))
+        if any(np.size(np.array(item, object)) > 1 for item in nested):
             return from_vectors(values, name)
         table = read[name] if name in read else read_column(values, f"{what}[{name!r}]")
         return table.only
