@@ -30,11 +30,12 @@ def cells(rng, donors, rows, types):
 
 @pytest.fixture(scope="module")
 def study():
-    """4 donors against 4. In arm 1, most of t0 is t1, and x is higher in <b>."""
+    """4 donors against 4. In arm 1, most of t0 is t1, x is higher in <b>, and y wider in t3."""
     rng = np.random.default_rng(0)
     table = cells(rng, 8, 900, 6).replace({"t2": "<b>"})
     table.loc[(table.type == "t0") & (table.arm == 1) & (rng.random(7200) < 0.7), "type"] = "t1"
     table.loc[(table.type == "<b>") & (table.arm == 1), "x"] += 1.5
+    table.loc[(table.type == "t3") & (table.arm == 1), "y"] *= 1.3
     table.loc[[5, 1000, 2000], "type"] = "rare"
     return table, compare(table, subject="donor", example_rows=1)
 
@@ -52,7 +53,8 @@ def test_few_donors_can_show_a_share_and_an_inside_among_many_tests(study):
         "finding",
     ]
     assert set(frame.index[frame.share_pvalue <= 0.05]) == {"t0", "t1"}
-    assert list(frame.index[frame.pvalue <= 0.05]) == ["<b>"]
+    # Only the variances of all segments together can show t3.
+    assert list(frame.index[frame.pvalue <= 0.05]) == ["<b>", "t3"]
     # Bonferroni's rule could give no less than 12 times this.
     assert (result.differs, result.pvalue) == (True, 2 / 70)
     assert frame.rows.to_dict() == table.type.value_counts().to_dict()
@@ -91,7 +93,7 @@ def test_segments_are_saved_and_shown(study, tmp_path):
     assert "<b>" not in result._repr_html_() + result.segments()._repr_html_()
     ax = coopt.plot.segments(loaded, Figure().add_subplot())
     bold = [name.get_text() for name in ax.get_yticklabels() if name.get_fontweight() == "bold"]
-    assert bold == ["<b>"]
+    assert sorted(bold) == ["<b>", "t3"]
 
 
 def test_no_difference_is_said_only_of_what_was_tested(rng):
@@ -109,6 +111,12 @@ def test_a_segment_of_few_donors_does_not_weaken_the_others(rng):
     frame = compare(pd.concat([table, lone]), subject="donor").segments().to_frame()
     assert frame.finding[0] == "too small to test: no p-value could be below 0.33"
     assert frame.pvalue[1] < 0.05
+
+
+def test_a_segment_whose_rows_are_all_alike_does_not_differ(rng):
+    table = cells(rng, 2, 50, 2).drop(columns="donor")
+    table.loc[table.type == "t0", ["x", "y"]] = 0
+    assert compare(table, n_resamples=19).segments().to_frame().pvalue[0] == 1
 
 
 def test_too_many_segments_are_an_error(rng):

@@ -55,6 +55,9 @@ def _inside(source: Opened, seed: int, segments: int, options: Resampling) -> In
         return Inside(untested=f"not tested: {refusal}")
     if study.design.doubt:
         return Inside(study, untested=f"not tested: {study.design.doubt}")
+    if not study.compared:
+        # All its rows are alike, so it has a p-value of 1 with no test.
+        return Inside(study)
     study = study.revised(effort=float(np.clip(ALL_EFFORT / segments, LEAST_EFFORT, 1)))
     resamples = resamples_of_each(segments, options)
     test, moments = inside_test(study, resamples, source.request.runner)

@@ -43,7 +43,10 @@ class SmoothFit:
         paired = features[:, : len(self.form)]
         odds = features[:, : len(self.slopes)] @ self.slopes
         odds += np.square(features[:, : len(self.curves)]) @ self.curves
-        return np.asarray(odds + np.einsum("ij,ij->i", paired @ self.form, paired))
+        # NumPy 2.4's einsum reads unset memory if its operands are empty, and can give NaN.
+        if self.form.size:
+            odds += np.einsum("ij,ij->i", paired @ self.form, paired)
+        return np.asarray(odds)
 
 
 @record("tree sum")

@@ -22,7 +22,7 @@ def segments_text(table: SegmentTable) -> str:
     told = [f"{len(lines):,} by {column_label(table.column)}"]
     if table.differing:
         shares, insides = (sum(map(calls, lines)) for calls in (table.in_share, table.inside))
-        told.append(f"the samples differ in the share of {shares:,}, and inside {insides:,}")
+        told.append(f"{shares:,} with a difference in share, and {insides:,} with one inside")
     told.append("p-values are adjusted over all of them")
     if untested := [line for line in lines if line.untested]:
         share = sum(line.rows for line in untested) / sum(line.rows for line in lines)

@@ -4,10 +4,10 @@ import textwrap
 from collections.abc import Sequence
 
 from .._design.design import IGNORES_DESIGN
-from .._explain.answers import RegionSummary
+from .._explain.answers import FindingSummary, RegionSummary
 from .examples import example_cells
 from .segments import segment_cells, segment_sentences, segments_text
-from .summary import SegmentTable, Summary
+from .summary import Cast, SegmentTable, Summary
 from .words import (
     MOST_FINDINGS,
     facts,
@@ -21,8 +21,8 @@ from .words import (
 
 WIDTH = 96
 INDENT = 9
-# About as many as fit in that width.
-MOST_EXAMPLE_COLUMNS = 6
+# No more could fit in that width.
+MOST_EXAMPLE_COLUMNS = 20
 
 
 def wrapped(title: str, text: str) -> list[str]:
@@ -61,6 +61,16 @@ def region_text(region: RegionSummary, labels: Sequence[str]) -> str:
     return f"{region.shown_rule}: {held_text(region, labels)}; {figures}"
 
 
+def _example_lines(finding: FindingSummary, cast: Cast) -> list[str]:
+    """With as many columns as fit."""
+    for columns in range(MOST_EXAMPLE_COLUMNS, 0, -1):
+        table = table_text(*example_cells(finding, cast, columns))
+        lines = textwrap.indent(table, " " * INDENT).splitlines()
+        if max(map(len, lines)) <= WIDTH:
+            break
+    return lines
+
+
 def comparison_text(summary: Summary) -> str:
     lines = [headline(summary.verdict), ""]
     for title, text in facts(summary).items():
@@ -69,8 +79,7 @@ def comparison_text(summary: Summary) -> str:
         lines += wrapped(("Where" if number == 1 else "").ljust(6) + f"{number}.", claim)
         lines += wrapped("", figures)
         if (finding := summary.findings[number - 1]).examples:
-            examples = table_text(*example_cells(finding, summary.cast, MOST_EXAMPLE_COLUMNS))
-            lines += textwrap.indent(examples, " " * INDENT).splitlines()
+            lines += _example_lines(finding, summary.cast)
     lines += wrapped("", more_findings(summary))
     if summary.segments:
         lines += wrapped("Segments", segments_text(summary.segments))
