@@ -81,7 +81,8 @@ SMALL = {
         "1969-01-06",
     ),
 }
-# These were picked before the rule was written, and no constant was chosen on them.
+# These were picked before the rule was written. Only its allowance for a collapsed spread or count
+# was added after seeing their results.
 HELD_OUT = {
     "hotel stays by week": Stream(
         "modeldata",
