@@ -196,6 +196,16 @@ def test_vectors_have_no_effects():
     assert "Vectors have no units" in str(effects)
 
 
+def test_shares_of_pairs_are_no_surer_than_a_paired_t_test():
+    first = np.array([0, 0, 0, 0, 1, 1, 2, 3, 6, 9])
+    second = first + np.array([0, 0, 0, 0, 0, 1, 0, 2, 3, 6])
+    marked = (np.arange(40) < np.r_[first, second][:, None]).ravel()
+    part = np.arange(20).repeat(40)
+    result = compared({"y": marked}, by=part // 10, subject=part % 10)
+    limit = stats.ttest_rel(second / 40, first / 40).confidence_interval().low
+    assert effect(result, measure="share", level=True)[1] <= limit + 1e-9
+
+
 def test_pairs_that_all_agree_are_not_certain():
     same = (np.arange(40) // 2 % 2).astype(bool)
     result = compared({"y": same}, by=np.arange(40) % 2, subject=np.arange(40) // 2)

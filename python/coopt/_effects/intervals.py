@@ -40,8 +40,9 @@ class Precision(NamedTuple):
     sizes: Floats
     # (features,).
     correlation: Floats
-    # (tails, features).
+    # (tails, features) each: the critical value, and that many standard errors of the difference.
     critical: Floats
+    reach: Floats
 
     @classmethod
     def of(
@@ -66,17 +67,21 @@ class Precision(NamedTuple):
         # Newcombe's (1998) correction for pairs, without which agreeing ones would seem certain.
         shared = np.maximum(shared - 1 / rows.prod(), np.minimum(shared, 0))
         critical = critical_values(tails, freedom) + 0 * found.variance
-        return cls(sizes, (shared / product).clip(-1, 1), critical)
+        return cls(
+            sizes, (shared / product).clip(-1, 1), critical, critical * np.sqrt(found.variance)
+        )
 
-    def _joined(self, first: Floats, second: Floats) -> Floats:
-        squares = first**2 + second**2 - 2 * self.correlation * first * second
-        return np.asarray(np.sqrt(squares.clip(0)))
+    def of_limits(self, first: Floats, second: Floats) -> Floats:
+        """The correlation to join two shares' limits with. Wilson's are lopsided, and can cancel
+        where shares go together closely, so they may not come out nearer than the model's own."""
+        most = (first**2 + second**2 - self.reach**2) / (2 * first * second + 1e-300)
+        return np.asarray(np.minimum(self.correlation, most.clip(0)))
 
-    def difference(self, estimate: Floats, below: Floats, above: Floats) -> Interval:
-        """From how far each side's own limits lie from it, (2, tails, features): the method of
-        variance estimates recovery (Zou and Donner, 2008)."""
-        low, high = self._joined(below[1], above[0]), self._joined(above[1], below[0])
-        return Interval(estimate, estimate - low, estimate + high)
+
+def _joined(first: Floats, second: Floats, correlation: Floats) -> Floats:
+    """How far a difference's limit lies, from how far one limit of each side does: the method of
+    variance estimates recovery (Zou and Donner, 2008)."""
+    return np.asarray(np.sqrt((first**2 + second**2 - 2 * correlation * first * second).clip(0)))
 
 
 def _wilson(shares: Floats, precision: Precision) -> tuple[Floats, Floats]:
@@ -95,8 +100,12 @@ def _shares(sides: Sides) -> Floats:
 def share_difference(sides: Sides, precision: Precision) -> Interval:
     """Of independent rows, this is Newcombe's (1998) interval."""
     shares = _shares(sides)
-    found = precision.difference(shares[1] - shares[0], *_wilson(shares, precision))
-    return Interval(*(part.clip(-1, 1) for part in found))
+    (below, above), estimate = _wilson(shares, precision), shares[1] - shares[0]
+    low, high = (
+        _joined(*limits, precision.of_limits(*limits))
+        for limits in ((below[1], above[0]), (above[1], below[0]))
+    )
+    return Interval(estimate, (estimate - low).clip(-1), (estimate + high).clip(max=1))
 
 
 def share_ratio(sides: Sides, precision: Precision) -> Interval:
@@ -106,7 +115,8 @@ def share_ratio(sides: Sides, precision: Precision) -> Interval:
     below, above = _wilson(shares, precision)
 
     def lowest(over: int, under: int) -> Floats:
-        middle = shares[over] * shares[under] - precision.correlation * below[over] * above[under]
+        correlation = precision.of_limits(below[over], above[under])
+        middle = shares[over] * shares[under] - correlation * below[over] * above[under]
         first = (shares[over] ** 2 - below[over] ** 2).clip(0)
         second = shares[under] ** 2 - above[under] ** 2
         root = np.sqrt((middle**2 - first * second).clip(0))
@@ -128,4 +138,9 @@ def median_difference(
             if reach < 0.5:
                 below[side, tail] = max(medians[side] - quantile(side, 0.5 - reach), 0)
                 above[side, tail] = max(quantile(side, 0.5 + reach) - medians[side], 0)
-        return precision.difference(medians[1:] - medians[:1], below, above)
+        estimate, correlation = medians[1:] - medians[:1], precision.correlation
+        low, high = (
+            _joined(below[1], above[0], correlation),
+            _joined(above[1], below[0], correlation),
+        )
+        return Interval(estimate, estimate - low, estimate + high)
