@@ -123,7 +123,7 @@ def measures(quick):
     header("design", *(f"{column}, {measure}" for column, measure in TRUTHS))
     for name, make in list(DESIGNS.items())[-3 if quick else 0 :]:
         hits = defaultdict(list)
-        for run in range(1 if quick else 300):
+        for run in range(1 if quick else 200):
             columns, z, options = make(generator(name, run))
             z = z + SHIFT * columns["arm"] * (columns.get("visit", 1) > 0)
             columns |= dict(z=z, skewed=np.exp(0.8 * z), common=z > COMMON, rare=z > RARE)
@@ -221,7 +221,7 @@ def cuts(quick):
     steps |= {name: (change, 1.4) for name, change in CHANGES.items()}
     quoted = []
     for name, (change, strength) in list(steps.items())[: 1 if quick else None]:
-        runs, covered, errors = 1 if quick else 100, [], []
+        runs, covered, errors = 1 if quick else 60, [], []
         for run in range(runs):
             truth = (rng := generator(name, run)).integers(60, 340)
             truth = 392 if "end" in name.split() else truth
@@ -247,7 +247,7 @@ def change_sizes(quick):
     who, visit = np.divmod(np.arange(160), 4)
     for extra in (1.0,) if quick else (0.0, 0.7, 1.5):
         truth, found = 2 * stats.norm.cdf(extra / 2) - 1, []
-        for run in range(1 if quick else 100):
+        for run in range(1 if quick else 50):
             rng, arm = generator(f"across {extra}", run), who % 2
             values = 0.8 * rng.normal(size=(40, 3))[who] + 0.6 * rng.normal(size=(160, 3))
             values += (arm + visit / 2)[:, None]
