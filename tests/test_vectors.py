@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import coopt
-from coopt._evidence.pockets import PSEUDO_ROWS, Pockets, neighbours
+from coopt._evidence.pockets import PSEUDO_ROWS, Pockets, neighbours, tight_pockets
 from coopt._input.tables import read_table
 
 
@@ -151,10 +151,10 @@ def test_pockets_agree_with_a_plain_sum():
     rng = np.random.default_rng(0)
     points, pooled = rng.normal(size=(90, 3)), rng.integers(1, 3, 90)
     distances = np.square(points[:5, None] - points).sum(axis=2)
-    assert np.array_equal(neighbours(points, points[:5], 9), distances.argsort(axis=1)[:, :9])
+    assert np.array_equal(neighbours(points, points[:5], 9)[0], distances.argsort()[:, :9])
     shares = np.array([0.2, 0.3, 0.5])
     counts = rng.multinomial(pooled, shares)
-    pockets = Pockets.of(points, np.arange(90), pooled, shares, 20)
+    pockets = Pockets.of(tight_pockets(points, 3), np.arange(90), pooled, shares)
 
     def log_beta(a, b):
         return sum(map(math.lgamma, (a + PSEUDO_ROWS, b + PSEUDO_ROWS))) - math.lgamma(
@@ -163,9 +163,10 @@ def test_pockets_agree_with_a_plain_sum():
 
     factors = [
         math.exp(log_beta(k, n - k) - log_beta(0, 0)) / share**k / (1 - share) ** (n - k)
-        for rows in pockets.members
-        for size in pockets.sizes
-        for n in [pooled[rows[:size]].sum()]
-        for k, share in zip(counts[rows[:size]].sum(axis=0), shares, strict=True)
+        for members in pockets.members
+        for rows in members.T
+        for n in [pooled[rows].sum()]
+        for k, share in zip(counts[rows].sum(axis=0), shares, strict=True)
     ]
-    assert pockets.logs(counts[..., None])[0] == pytest.approx(math.log(np.mean(factors)))
+    expected = math.log(np.average(factors, weights=pockets.prior.repeat(3)))
+    assert pockets.logs(counts[..., None])[0] == pytest.approx(expected)

@@ -23,13 +23,19 @@ from .schemes import Resampled
 from .scores import SHARING_CONTRASTS, Scored, Scores, scored
 from .shares import cell_odds, cluster_counts, cluster_odds, cluster_sums, split_odds
 from .smooth import MOST_DENSE, Block, Smooth, Use
-from .vectors import OF_VECTORS, random_order, vector_makers
+from .vectors import OF_VECTORS, random_order, vector_makers, vector_odds
 
 # With more samples than this, resamples are slow.
 SLOW_SAMPLES = 100
 # The prior weights of families: for bundles of plain rows, for a design whose units are rows or
 # hold few, and for subjects of many rows. Set by benches/studies.py and benches/subjects.py.
-OF_BUNDLES = WEIGHTS | {"one shift": 16.0, "one cell": 10.0, "split 2": 6.0, "split 3": 3.0}
+OF_BUNDLES = WEIGHTS | {
+    "bump": 3.5,
+    "one shift": 16.0,
+    "one cell": 10.0,
+    "split 2": 6.0,
+    "split 3": 3.0,
+}
 OF_ROWS = OF_BUNDLES | {"one value": 20.0, "one spread": 4.0, "one turning shift": 10.0}
 OF_SUBJECTS = {
     "shift": 0.5,
@@ -110,8 +116,7 @@ def _makers(study: Study, units: UnitSums, weights: Mapping[str, float]) -> Iter
 def _scores(study: Study, units: UnitSums, noise: Noise) -> Scores:
     weights = OF_SUBJECTS if units.rows_each >= MANY_ROWS else OF_ROWS
     weights = OF_BUNDLES if study.design.is_plain else weights
-    # Columns of vectors keep their share, whatever the others' weights add up to.
-    scale = sum(weights.values()) / sum(WEIGHTS.values())
+    scale = sum(weights.values()) * vector_odds(study)
     weights = weights | {name: scale * weight for name, weight in OF_VECTORS.items()}
 
     def finish(block: Block) -> Scored:

@@ -89,12 +89,16 @@ class Dense:
     ) -> "Dense | None":
         """The prior is spherical in the features, or in these combinations of them."""
         values, vectors = np.linalg.eigh(gram if basis is None else basis.T @ gram @ basis)
+        return cls.along(name, features, values, vectors if basis is None else basis @ vectors)
+
+    @classmethod
+    def along(cls, name: str, features: slice, values: Floats, vectors: Floats) -> "Dense | None":
+        """From uncorrelated combinations (features, directions), and their variances."""
         length = float(np.linalg.norm(values))
         if length < 1e-9:
             return None
         kept = values > FAINT * length
         rotation = vectors[:, kept] / np.sqrt(values[kept])
-        rotation = rotation if basis is None else basis @ rotation
         return cls(name, features, rotation.T, np.outer(DENSE_STRENGTHS, values[kept] / length))
 
     def standard(self, scores: Array) -> Array:

@@ -2,54 +2,88 @@
 
 They find a small cluster in many columns at once, which no box of a few cuts holds. As with rare
 cells, each has an exact Bayes factor, whose mean is 1 if the labels are independent draws.
+Points are (rows, directions), in a random order that ignores the labels.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array, Floats
 
-# The distinct rows in a pocket. Each is inside the next.
-SIZES = (8, 16, 32)
+# The distinct rows in a pocket. Fewer could not stand out among so many pockets.
+SIZES = (8, 12, 16, 24, 32)
 # A pocket whose rows have more repeats than this is within the reach of other evidence.
 MOST_POCKETED = 256
 # A sample's share of a pocket that differs is Beta with this twice, and so most often near an end.
 PSEUDO_ROWS = 0.3
-# A centre moves to the mean of this many neighbours, which is nearer to the middle of a cluster.
-MOVED_AMONG = 12
+# The first points serve as centres: as many as make this many pairs, within these limits.
+PAIRS, FEWEST_CENTRES, MOST_CENTRES = 1e6, 64, 500
+# Of each size, this many of the tightest pockets are kept, with a prior of 1 / (rank + this).
+TIGHTEST, RANK_OFFSET = 32, 3
+# Among vectors, this many centres are tried, and again once each has moved to the mean of its
+# nearest, which is nearer to the middle of a cluster.
+VECTOR_CENTRES, MOVED_AMONG = 400, 8
 # For designs: the centres, and the pockets' sizes among up to this many rows.
 MARKED_CENTRES, MARKED_SIZES, MARKED_ROWS = 256, (8, 16, 32), 2000
 # Distances are held for this many pairs at a time, so that memory is linear in the rows.
-PAIRS_AT_ONCE = 500_000
+PAIRS_AT_ONCE = 250_000
 # In nats. A sum of factors up to this cannot overflow.
 MOST_LOG = 600.0
 
 
-def distances_from(centres: Array, points: Array, halves: Array) -> Array:
-    """(centres, points): half the squared distances, less a constant for each centre. `halves` are
-    half the points' squared lengths."""
-    distances: Array = centres @ points.T
-    return np.asarray(np.subtract(halves, distances, out=distances))
-
-
-def neighbours(points: Array, centres: Array, count: int) -> Array:
-    """(centres, count): the positions of each centre's nearest points, nearest first."""
-    halves, step = np.einsum("ij,ij->i", points, points) / 2, max(PAIRS_AT_ONCE // len(points), 16)
-    found = []
+def neighbours(points: Array, centres: Array, count: int) -> tuple[Array, Array]:
+    """(centres, count) each: every centre's nearest points in order, and their squared distances."""
+    halves, step = np.einsum("ij,ij->i", points, points) / 2, max(PAIRS_AT_ONCE // len(points), 32)
+    rows, distances = [], []
     for at in range(0, len(centres), step):
-        distances = distances_from(centres[at : at + step], points, halves)
-        near = np.argpartition(distances, count - 1, axis=1)[:, :count]
-        order = np.argsort(np.take_along_axis(distances, near, 1), axis=1)
-        found.append(np.take_along_axis(near, order, 1))
-    return np.concatenate(found)
+        # Half the squared distances, less a constant for each centre.
+        apart = centres[at : at + step] @ points.T
+        np.subtract(halves, apart, out=apart)
+        near = np.argpartition(apart, count - 1, axis=1)[:, :count]
+        apart = np.take_along_axis(apart, near, 1)
+        order = np.argsort(apart, axis=1)
+        rows.append(np.take_along_axis(near, order, 1))
+        distances.append(np.take_along_axis(apart, order, 1))
+    lengths = np.einsum("ij,ij->i", centres, centres)[:, None]
+    return np.concatenate(rows), (2 * np.concatenate(distances) + lengths).clip(0)
 
 
-def _pockets(points: Array, centres: int, largest: int) -> Array:
-    """(centres, largest): the rows of each. `points` are in a random order, and the first serve as
-    centres, once they have moved to the middle of their nearest."""
-    moved = points[neighbours(points, points[:centres], min(MOVED_AMONG, largest))].mean(axis=1)
-    return neighbours(points, moved, largest)
+def _moved(points: Array, members: Array) -> Array:
+    return neighbours(points, points[members[:, :MOVED_AMONG]].mean(axis=1), members.shape[1])[0]
+
+
+class Candidates(NamedTuple):
+    # (pockets, size), and (pockets,): their prior probabilities, up to a factor.
+    members: Array
+    prior: Floats
+
+
+def _sizes(rows: int) -> list[int]:
+    return [size for size in SIZES if 2 * size <= rows]
+
+
+def tight_pockets(points: Array, samples: int) -> Iterator[Candidates]:
+    """A new cluster is denser than what surrounds it, even with the samples pooled. So the pockets
+    that are kept are the narrowest beside one of twice their rows."""
+    if sizes := _sizes(len(points)):
+        centres = points[: int(np.clip(PAIRS / len(points), FEWEST_CENTRES, MOST_CENTRES))]
+        members, squares = neighbours(points, centres, 2 * sizes[-1])
+        for size in sizes:
+            narrowness = squares[:, size - 1] / (squares[:, 2 * size - 1] + 1e-12)
+            kept = np.argsort(narrowness, kind="stable")[: max(TIGHTEST // samples, 4)]
+            yield Candidates(members[kept, :size], 1 / (np.arange(len(kept)) + RANK_OFFSET))
+
+
+def vector_pockets(points: Array, samples: int) -> Iterator[Candidates]:
+    """A new topic among embeddings lies apart, but is no denser than the others, so all count."""
+    if sizes := _sizes(len(points)):
+        centres = points[: max(VECTOR_CENTRES // samples, FEWEST_CENTRES)]
+        members = neighbours(points, centres, sizes[-1])[0]
+        members = np.vstack([members, _moved(points, members)])
+        yield from (Candidates(members[:, :size], np.ones(len(members))) for size in sizes)
 
 
 def pocket_marks(points: Array, order: Array) -> Array:
@@ -60,10 +94,11 @@ def pocket_marks(points: Array, order: Array) -> Array:
     centres = min(MARKED_CENTRES, len(order))
     marks = np.zeros((len(points), len(sizes), centres), np.float32)
     if sizes:
-        members = order[_pockets(points[order], centres, sizes[-1])]
+        points = points[order]
+        members = order[_moved(points, neighbours(points, points[:centres], sizes[-1])[0])]
         for place, size in enumerate(sizes):
             marks[members[:, :size], place, np.arange(centres)[:, None]] = 1
-    return marks.reshape(len(points), -1)
+    return marks.reshape(len(marks), -1)
 
 
 def _factors(totals: Array, shares: Floats) -> Floats:
@@ -79,38 +114,36 @@ def _factors(totals: Array, shares: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Pockets:
-    # (centres, rows of the largest): places among the distinct rows, nearest first.
-    members: Array
-    sizes: tuple[int, ...]
-    # The Bayes factors end to end; and (sizes, centres, samples): where each pocket's begin.
+    # For each size, (size, pockets): places among the distinct rows.
+    members: list[Array]
+    # (pockets,), of all sizes.
+    prior: Floats
+    # The Bayes factors of all counts, end to end; and (pockets, samples): where each one's begin.
     factors: Floats
     starts: Array
 
     @classmethod
     def of(
-        cls, points: Array, rows: Array, pooled: Floats, shares: Floats, centres: int
+        cls, candidates: Iterator[Candidates], rows: Array, pooled: Floats, shares: Floats
     ) -> "Pockets | None":
-        """`rows` are those of the distinct `points` that may be members, in a random order.
-        `pooled` (points,) are their repeats, and `shares` are the tested samples' overall."""
-        sizes = tuple(size for size in SIZES if 2 * size <= len(rows))
-        if not sizes:
+        """`rows` are the places of the candidates' points among the distinct rows, `pooled` are the
+        repeats of those, and `shares` are the tested samples' overall."""
+        members, priors, totals = [], [], []
+        for places, prior in candidates:
+            held = pooled[rows[places]].sum(axis=1).astype(np.intp)
+            if (kept := held <= MOST_POCKETED).any():
+                members.append(np.ascontiguousarray(rows[places[kept]].T))
+                priors.append(prior[kept])
+                totals.append(held[kept])
+        if not members:
             return None
-        members = rows[_pockets(points[rows], centres, sizes[-1])]
-        totals = pooled[members].cumsum(axis=1).T[np.array(sizes) - 1].astype(np.intp)
-        kept = totals[-1] <= MOST_POCKETED
-        if not kept.any():
-            return None
-        distinct, place = np.unique(totals[:, kept], return_inverse=True)
-        factors = _factors(distinct, shares)
-        tables = place.reshape(len(sizes), -1, 1) * len(shares) + np.arange(len(shares))
-        return cls(members[kept], sizes, factors.ravel(), tables * factors.shape[-1])
+        distinct, place = np.unique(np.concatenate(totals), return_inverse=True)
+        factors, prior = _factors(distinct, shares), np.concatenate(priors)
+        starts = (place[:, None] * len(shares) + np.arange(len(shares))) * factors.shape[-1]
+        return cls(members, prior / prior.sum(), factors.ravel(), starts)
 
     def logs(self, counts: Array) -> Floats:
         """(resamples,), from the counts (distinct rows, samples, resamples) as integers."""
-        inside = np.zeros((len(self.members), *counts.shape[1:]), counts.dtype)
-        total = np.zeros(counts.shape[-1])
-        for starts, low, high in zip(self.starts, (0, *self.sizes), self.sizes, strict=False):
-            for rows in self.members.T[low:high]:
-                inside += counts[rows]
-            total += self.factors[inside + starts[..., None]].sum(axis=(0, 1))
-        return np.asarray(np.log(total / self.starts.size + 1e-300))
+        inside = np.concatenate([counts[rows].sum(0, dtype=counts.dtype) for rows in self.members])
+        factors = self.factors[inside + self.starts[..., None]].mean(axis=1)
+        return np.asarray(np.log(self.prior @ factors + 1e-300))

@@ -13,18 +13,17 @@ from .._design.study import Study
 from .._run import Run
 from .._types import Array, Floats
 from .families import MOST_JOINT, Noise
-from .pockets import MOST_POCKETED, Pockets
+from .pockets import MOST_POCKETED, Pockets, tight_pockets, vector_pockets
 from .rare import RareCells
 from .scores import Scored, Scores, scored
 from .shuffling import Dealt
 from .smooth import Block, Smooth
 from .trees import TreeStatistic, log_chance_of_sizes
-from .vectors import OF_VECTORS, Vectors
+from .vectors import ODDS_ALONE, OF_VECTORS, POCKET, Vectors, is_like_a_vector, vector_odds
 
-# The prior weights of the three parts, and of the families within the smooth one.
-TREES, SMOOTH, RARE = 0.66, 0.31, 0.03
-# Pockets have this many centres, shared among the samples.
-CENTRES = 256
+# The prior weights of the parts, and on the same scale those of the smooth families. The power of
+# benches/power.py hardly moves when any one is halved or doubled.
+TREES, RARE, POCKETS = 35.0, 3.0, 6.0
 WEIGHTS = {
     "shift": 5.0,
     "whitened shift": 5.0,
@@ -37,7 +36,6 @@ WEIGHTS = {
     "one dependence": 2.5,
     "wide kernel": 2.0,
     "narrow kernel": 3.0,
-    "bump": 3.5,
 }
 # Smooth features are 0 outside this many distinct rows, and fewer of a wide table.
 MOST_ROWS = 20_000
@@ -87,19 +85,9 @@ class RowStatistic:
         )
         counts = counts.reshape(len(firsts), -1).astype(np.float64)
         self.pooled = counts.sum(axis=1)
-        vectors = [Vectors(study, place, firsts) for place in rows.vectors]
-        self.scores, self.rare = self._scores(study, firsts, vectors), RareCells.of(study.columns)
-        self.widths, centres = study.columns.widths, max(CENTRES // len(self.tested), 16)
-        pockets = (
-            Pockets.of(v.points, np.flatnonzero(v.counted), self.pooled, self.shares, centres)
-            for v in vectors
-        )
-        self.pockets = list(filter(None, pockets))
-        scale, pocket = SMOOTH / sum(WEIGHTS.values()), OF_VECTORS["one vector pocket"]
-        smooth = SMOOTH + scale * len(vectors) * (sum(OF_VECTORS.values()) - pocket)
-        weights = np.array([TREES, smooth, RARE, *(scale * pocket for _ in self.pockets)])
+        self.rare, self.widths = RareCells.of(study.columns), study.columns.widths
         # Of the trees, the smooth features, the rare cells, and each set of pockets.
-        self.weights: Floats = weights / weights.sum()
+        self.scores, self.pockets, self.weights = self._families(study, firsts)
         rare = self._rare_logs(self.rare.counts[:, self.tested, None]) if self.rare else 0.0
         trees = np.array([self.trees.observed])
         self.observed = float(self._mixed(trees, counts[:, self.tested, None], rare, 1)[0])
@@ -109,23 +97,48 @@ class RowStatistic:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"places": None}
 
-    def _scores(self, study: Study, rows: Array, vectors: list[Vectors]) -> Scores:
+    def _families(self, study: Study, rows: Array) -> tuple[Scores, list[Pockets], Floats]:
+        """With the prior probabilities of the statistic's parts, which follow the table's shape."""
         smooth = Smooth(study.columns, study.compared, rows, self.pooled, study.random("features"))
-        # Where one sample is small, a few of its rows in a narrow bump score hugely by chance.
-        floor = 1 / float(self.shares.min()) / 2 - 1
+        vectors = [Vectors(study, place, rows) for place in study.rows.vectors]
+        weights, total = dict(WEIGHTS), TREES + RARE + POCKETS + sum(WEIGHTS.values())
+        of_vectors = {name: total * vector_odds(study) * own for name, own in OF_VECTORS.items()}
+        every, samples = np.arange(len(rows)), len(self.tested)
+        sets = [
+            (vector_pockets(v.points[v.counted], samples), every[v.counted], of_vectors[POCKET])
+            for v in vectors
+        ]
+        if is_like_a_vector(coordinates := smooth.linear[:, : smooth.ordered]):
+            more = {name: total * ODDS_ALONE * own for name, own in OF_VECTORS.items()}
+            sets.append((vector_pockets(coordinates, samples), every, more.pop(POCKET)))
+            for name, weight in more.items():
+                weights[name.replace("vector ", "")] += weight
+        elif study.compared > len(vectors):
+            sets.append((tight_pockets(smooth.points, samples), every, POCKETS))
+        pocketed = [
+            (pockets, weight)
+            for candidates, places, weight in sets
+            if (pockets := Pockets.of(candidates, places, self.pooled, self.shares))
+        ]
+        del of_vectors[POCKET]
+        of_smooth = sum(weights.values()) + len(vectors) * sum(of_vectors.values())
+        parts = np.array([TREES, of_smooth, RARE, *(weight for _, weight in pocketed)])
+        scores = self._scores(study, smooth, vectors, weights | of_vectors)
+        return scores, [pockets for pockets, _ in pocketed], parts / parts.sum()
+
+    def _scores(
+        self, study: Study, smooth: Smooth, vectors: list[Vectors], weights: dict[str, float]
+    ) -> Scores:
+        # Where one sample is small, a few of its rows in a rare level score hugely by chance.
+        floor = max(1 / float(self.shares.min()) / 2 - 1, 0) + 1e-9
 
         def finish(block: Block) -> Scored:
             np.subtract(block.values, smooth.shares @ block.values, out=block.values)
-            weights = WEIGHTS | OF_VECTORS
-            return scored(
-                block, self.pooled, lambda squares: squares + max(floor, 0) + 1e-9, weights
-            )
+            return scored(block, self.pooled, lambda squares: squares + floor, weights)
 
-        marks = np.argsort(
-            -(study.random("marks").random(len(rows)) ** (1 / self.pooled)), kind="stable"
-        )
-        threads = study.fitted.runner().workers if len(rows) > 500 else 1
-        makers = smooth.blocks(marks, WEIGHTS)
+        keys = study.random("marks").random(len(self.pooled)) ** (1 / self.pooled)
+        threads = study.fitted.runner().workers if len(self.pooled) > 500 else 1
+        makers = smooth.blocks(np.argsort(-keys, kind="stable"), weights)
         makers += [partial(Block, *block) for v in vectors for block in (*v.shifts(), v.spread())]
         return Scores(each(lambda make: finish(make()), makers, threads), Noise(1 - self.shares))
 

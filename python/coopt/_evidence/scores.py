@@ -15,11 +15,14 @@ from .whitening import WHITENING_RIDGE
 SCORES_AT_ONCE = 2e6
 # The variance of more contrasts than this is taken from the first ones.
 SHARING_CONTRASTS = 8
+# The least variances of many features come out too small, the more so the fewer units each has. So
+# this times the square of the features per unit is added to the ridge.
+CROWDED_RIDGE = 0.7
 
 
 def _families(block: Block, spread: Floats, floor: Callable[[Floats], Floats]) -> Iterator[Family]:
     """`block` has been summed over units and centred. `floor` moderates single variances."""
-    values, gram = block.values, None
+    values, gram, spectrum = block.values, None, None
     weighted = (
         values if (spread == 1).all() else values * np.sqrt(spread, dtype=np.float32)[:, None]
     )
@@ -41,14 +44,18 @@ def _families(block: Block, spread: Floats, floor: Callable[[Floats], Floats]) -
                 yield replace(family, rotation=family.rotation.repeat(used.stop, 1))
             continue
         gram = (weighted.T @ weighted).astype(np.float64) if gram is None else gram
-        basis = use.basis
+        if use.basis is not None:
+            yield from filter(None, [Dense.of(use.name, used, gram, use.basis)])
+            continue
+        variances, vectors = spectrum = spectrum or np.linalg.eigh(gram)
         if use.form == "whitened":
-            if len(gram) < 2 or np.count_nonzero(spread) < len(gram) + 2:
+            units = np.count_nonzero(spread)
+            if len(gram) < 2 or units < len(gram) + 2:
                 continue
-            spectrum, vectors = np.linalg.eigh(gram)
-            basis = vectors / np.sqrt(spectrum.clip(0) + WHITENING_RIDGE * spectrum.mean() + 1e-30)
-        if family := Dense.of(use.name, used, gram, basis):
-            yield family
+            ridge = WHITENING_RIDGE + CROWDED_RIDGE * (len(gram) / units) ** 2
+            squares = variances.clip(0) + ridge * variances.mean() + 1e-30
+            variances, vectors = variances / squares, vectors / np.sqrt(squares)
+        yield from filter(None, [Dense.along(use.name, used, variances, vectors)])
 
 
 @dataclass(frozen=True)

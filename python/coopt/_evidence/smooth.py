@@ -153,7 +153,7 @@ class Smooth:
             )
         if 1 < linear.shape[1] <= MOST_PAIRED:
             makers.append(partial(_pairs, linear))
-        marks = marks[: max(count for _, count in KERNELS.values())]
+        marks = marks[: max(count for name, (_, count) in KERNELS.items() if name in wanted)]
         distances = squared_distances(self.points, self.points[marks])
         between = distances[marks].astype(np.float64)
         if (between > 1e-4).any():

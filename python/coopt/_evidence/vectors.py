@@ -13,14 +13,38 @@ from .pockets import pocket_marks
 from .smooth import MOST_DENSE, Block, Use, folded
 from .whitening import whitening
 
-# The prior weights of a column's families, on the scale of those of the rest of the table.
+POCKET = "one vector pocket"
+# The prior probabilities of a column's families. A shift in all directions needs the most, since
+# its Bayes factor grows the slowest.
 OF_VECTORS = {
-    "vector shift": 40.0,
-    "whitened vector shift": 60.0,
-    "one vector shift": 10.0,
-    "vector spread": 10.0,
-    "one vector pocket": 60.0,
+    "vector shift": 0.1,
+    "whitened vector shift": 0.6,
+    "one vector shift": 0.08,
+    "vector spread": 0.02,
+    POCKET: 0.2,
 }
+# The prior odds of those against all other evidence, where there is nothing but vectors. Beside
+# other columns they are even.
+ODDS_ALONE = 8.0
+# So many ordered columns are taken for a vector, if they are related as an embedding's are.
+FEWEST_COORDINATES = 64
+
+
+def vector_odds(study: Study) -> float:
+    """Of each column of vectors."""
+    count = len(study.rows.vectors)
+    return (ODDS_ALONE if count == study.compared else 1.0) / max(count, 1)
+
+
+def is_like_a_vector(standard: Array) -> bool:
+    """Whether columns (rows, columns) in standard units are many, and a typical one's squared
+    correlations with the others add up to over 1, beyond chance."""
+    if standard.shape[1] < FEWEST_COORDINATES:
+        return False
+    seen = standard[:MOST_DENSE, :MOST_DENSE]
+    products = seen.T @ seen
+    squares = np.square(products).sum() / np.square(products.diagonal()).sum()
+    return bool(squares - seen.shape[1] / len(seen) > 2)
 
 
 def random_order(study: Study, rows: Array) -> Array:
@@ -69,7 +93,7 @@ class Vectors:
 
     def pockets(self, order: Array) -> Block:
         marks = pocket_marks(self.points, order[self.counted[order]])
-        return Block(self._centred(marks), [Use("one vector pocket", "sparse")])
+        return Block(self._centred(marks), [Use(POCKET, "sparse")])
 
 
 def vector_makers(study: Study, rows: Array, order: Array) -> Iterator[Callable[[], Block]]:
