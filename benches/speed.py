@@ -171,7 +171,7 @@ def against_boosting(quick):
     from peers import boosted_size
 
     header("rows a sample", "columns", "shift", "coopt", "LightGBM", "ratio")
-    cases = [(1000, 5, 0.2), (20_000, 8, 0.1), (20_000, 30, 0.05), (20_000, 30, 0)]
+    cases = [(1000, 5, 0.2), (20_000, 8, 0.1), (20_000, 30, 0.05), (15_000, 40, 0)]
     cases += [(500_000, 10, 0.05), (500_000, 10, 0), (2000, 384, 0.06)]
     for rows, columns, shift in cases[: 1 if quick else None]:
         x, y = np.random.default_rng(5).standard_normal((2, rows, columns))
@@ -212,6 +212,38 @@ def tenfold(quick):
         (short, less), (long, more) = (in_fresh_process(measure_printed, *own) for own in cases)
         times = duration(short), duration(long), f"{long / short:.1f}x"
         row(name, *times, f"{less:.0f} MB", f"{more:.0f} MB")
+
+
+def cliffs(quick):
+    """CPU time from the call to the printed result, as the rows or the columns double. A cliff is
+    a step that takes over three times as long, or under half as long."""
+    sweeps = {
+        f"rows a sample, in {columns} columns": [(50 << n, columns) for n in range(steps)]
+        for columns, steps in ((5, 14), (40, 11))
+    }
+    sweeps["columns, of 1,000 rows a sample"] = [(1000, 1 << n) for n in range(11)]
+
+    def seconds(rows, columns, shift):
+        x, y = np.random.default_rng(9).standard_normal((2, rows, columns))
+        # As clear at every size. The null is one draw, whose p-value sets how long it permutes.
+        y[:, 0] += shift * 12 / rows**0.5
+        start = time.process_time()
+        str(coopt.compare(x, y, rng=0, threads=1))
+        return time.process_time() - start
+
+    header("doubling the", "shifted", "first", "last", "steepest step", "cliffs")
+    seconds(50, 2, 1)
+    for name, sizes in sweeps.items():
+        for shift in 0, 1:
+            times = np.array([seconds(*size, shift) for size in sizes[: 2 if quick else None]])
+            steps = times[1:] / times[:-1]
+            found = [
+                f"{step:.1f}x to {rows:,} x {columns}"
+                for step, (rows, columns) in zip(steps, sizes[1:], strict=False)
+                if not 0.5 <= step <= 3
+            ]
+            ends = map(duration, times[[0, -1]])
+            row(name, bool(shift), *ends, f"{steps.max():.1f}x", "; ".join(found) or "none")
 
 
 def scaling(quick):
@@ -280,6 +312,9 @@ def interrupts(quick):
             coopt.compare(x[:200_000], by=units % 2, subject=units, rng=0)
         ),
         "adjusting": lambda: str(coopt.compare(x[:200_000], by=units % 2, adjust=[0, 1], rng=0)),
+        "comparing vectors": lambda: str(
+            coopt.compare({"v": x[:50_000]}, {"v": y[:50_000] ** 1.1}, rng=0)
+        ),
         "monitoring": lambda: coopt.monitor(x[:5000], y[:50_000], every=1000),
     }
     # A shell makes its background jobs ignore this signal.
@@ -306,6 +341,7 @@ if __name__ == "__main__":
         against_boosting,
         groups,
         tenfold,
+        cliffs,
         scaling,
         edge_cost,
         interrupts,

@@ -21,7 +21,7 @@ from .relabelling import BATCH
 from .rows import CONTRAST_BYTES, TIE, WEIGHTS
 from .schemes import Resampled
 from .scores import SHARING_CONTRASTS, Scored, Scores, scored
-from .shares import cell_odds, cluster_counts, cluster_odds, cluster_sums, split_odds
+from .shares import cell_odds, cluster_counts, cluster_odds, cluster_sums, pocket_odds, split_odds
 from .smooth import MOST_DENSE, Block, Smooth, Use
 from .vectors import OF_VECTORS, random_order, vector_makers, vector_odds
 
@@ -51,6 +51,7 @@ OF_SUBJECTS = {
     "one cell": 2.0,
     "split 2": 2.0,
     "split 3": 1.0,
+    "one pocket": 20.0,
     **{f"one of {count} clusters": 1.0 for count in (8, 25, 80, 200)},
     **{f"{count} clusters": 0.5 for count in (8, 25, 80, 200)},
     **{f"state in {count} clusters": 1.0 for count in (8, 25)},
@@ -92,6 +93,7 @@ def _makers(study: Study, units: UnitSums, weights: Mapping[str, float]) -> Iter
     if isinstance(units, Units) and units.rows_each >= MANY_ROWS:
         # Permuting allows any function of a subject's rows, and flipping only their sums.
         yield from (partial(cluster_odds, units, smooth.points, order, count) for count in counts)
+        yield partial(pocket_odds, units, smooth.points, order)
         if cells:
             yield partial(cell_odds, study, units)
         yield from (partial(split_odds, study, units, depth) for depth in (1, 2))

@@ -35,7 +35,7 @@ MOST_LOG = 600.0
 
 
 def neighbours(points: Array, centres: Array, count: int) -> tuple[Array, Array]:
-    """(centres, count) each: every centre's nearest points in order, and their squared distances."""
+    """(centres, count) each: each centre's nearest points in order, and their squared distances."""
     halves, step = np.einsum("ij,ij->i", points, points) / 2, max(PAIRS_AT_ONCE // len(points), 32)
     rows, distances = [], []
     for at in range(0, len(centres), step):
@@ -65,16 +65,21 @@ def _sizes(rows: int) -> list[int]:
     return [size for size in SIZES if 2 * size <= rows]
 
 
+def tightness_ranks(squares: Array, size: int) -> Array:
+    """(centres,), from `neighbours`. A new cluster is denser than what surrounds it, even with the
+    samples pooled, so 0 is for the pocket that is narrowest beside one of twice its rows."""
+    narrowness = squares[:, size - 1] / (squares[:, 2 * size - 1] + 1e-12)
+    return np.argsort(np.argsort(narrowness, kind="stable"))
+
+
 def tight_pockets(points: Array, samples: int) -> Iterator[Candidates]:
-    """A new cluster is denser than what surrounds it, even with the samples pooled. So the pockets
-    that are kept are the narrowest beside one of twice their rows."""
     if sizes := _sizes(len(points)):
         centres = points[: int(np.clip(PAIRS / len(points), FEWEST_CENTRES, MOST_CENTRES))]
         members, squares = neighbours(points, centres, 2 * sizes[-1])
         for size in sizes:
-            narrowness = squares[:, size - 1] / (squares[:, 2 * size - 1] + 1e-12)
-            kept = np.argsort(narrowness, kind="stable")[: max(TIGHTEST // samples, 4)]
-            yield Candidates(members[kept, :size], 1 / (np.arange(len(kept)) + RANK_OFFSET))
+            ranks = tightness_ranks(squares, size)
+            kept = ranks < max(TIGHTEST // samples, 4)
+            yield Candidates(members[kept, :size], 1 / (ranks[kept] + RANK_OFFSET))
 
 
 def vector_pockets(points: Array, samples: int) -> Iterator[Candidates]:

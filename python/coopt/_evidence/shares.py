@@ -12,12 +12,16 @@ from .._design.unit_sums import UnitSums
 from .._design.units import Units
 from .._types import Array
 from .cells import MOST_SPLITS, MOST_VALUES, splits_at
+from .pockets import RANK_OFFSET, neighbours, tightness_ranks
 from .smooth import Block, Use
 
 # From broad lineages to rare populations. Means are compared in clusters up to the next number.
 CLUSTERS = (8, 25, 80, 200)
 MOST_STATES = 25
 ROWS_PER_CLUSTER = 10
+# Pockets hold these shares of all rows, around this many centres. In fewer directions than the
+# last, cells and splits can cut out a rare population.
+POCKET_SHARES, POCKET_CENTRES, FEWEST_DIRECTIONS = (0.005, 0.01, 0.02), 300, 5
 
 
 def log_odds_of_shares(units: Units, inside: Array, outside: Array, uses: list[Use]) -> Block:
@@ -86,6 +90,26 @@ def cluster_odds(units: Units, points: Array, order: Array, count: int) -> list[
         counting = (spreads / held.reshape(shares.shape).mean(axis=0)[:, None]).ravel()
         blocks.append(Block(units.centred(means).astype(np.float32), state, counting))
     return blocks
+
+
+def pocket_odds(units: Units, points: Array, order: Array) -> list[Block]:
+    """Each subject's share of pockets, of which the tightest are the likeliest to differ."""
+    sizes = [
+        size for share in POCKET_SHARES if (size := int(share * len(points))) >= ROWS_PER_CLUSTER
+    ]
+    if not sizes or points.shape[1] < FEWEST_DIRECTIONS:
+        return []
+    rows, points = units.sampled, points[order]
+    near, squares = neighbours(points, points[:POCKET_CENTRES], 2 * sizes[-1])
+    members = order[near[:, : sizes[-1]]]
+    cells = rows.unit[members].astype(np.intp) + units.count * np.arange(len(members))[:, None]
+    weights, length = rows.weights[members], units.count * len(members)
+    sums = [
+        np.bincount(cells[:, :size].ravel(), weights[:, :size].ravel(), length) for size in sizes
+    ]
+    shares = np.concatenate(sums).reshape(-1, units.count).T
+    prior = 1 / (np.concatenate([tightness_ranks(squares, size) for size in sizes]) + RANK_OFFSET)
+    return [log_odds_of_shares(units, shares, 1 - shares, [Use("one pocket", "sparse", prior)])]
 
 
 def cluster_sums(units: UnitSums, points: Array, order: Array, count: int) -> list[Block]:

@@ -22,6 +22,9 @@ from .trees import TreeStatistic, shallower
 # Single rows are shuffled up to this many distinct ones, times the samples but one.
 MOST_SHUFFLED = 30_000
 MOST_SHUFFLED_SAMPLES = 12
+# Between these numbers of columns, the trees' cost grows with them, and the rows allowed shrink to
+# match. Beyond, the trees get shallower.
+COSTLY_COLUMNS = (10, 40)
 
 
 @record("verdict")
@@ -171,7 +174,8 @@ def plan_of(study: Study, stop_early: bool) -> Callable[[_Call], Verdict]:
         return _shuffled_rows
     if not study.design.is_plain:
         return _resampled_units
-    is_slow = len(study.rows) * (samples - 1) > MOST_SHUFFLED or samples > MOST_SHUFFLED_SAMPLES
+    cost = (samples - 1) * np.clip(study.compared, *COSTLY_COLUMNS) / COSTLY_COLUMNS[0]
+    is_slow = len(study.rows) * cost > MOST_SHUFFLED or samples > MOST_SHUFFLED_SAMPLES
     if not study.data.is_whole or (stop_early and is_slow and sum(study.sizes) > MOST_LOOSE):
         return _bundled_rows
     return _shuffled_rows

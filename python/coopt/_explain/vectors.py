@@ -97,9 +97,11 @@ def _parted(study: Study, means: Floats) -> tuple[tuple[int, ...], tuple[int, ..
     return tuple(sorted(order[cut:])), tuple(sorted(order[:cut]))
 
 
-def _best_radius(distances: Array, marked: Mask, weights: Floats, least: int) -> float:
+def _best_radius(
+    distances: Array, marked: Mask, weights: Floats, least: int
+) -> tuple[float, float]:
     """Where the share of marked rows inside differs most from that outside, by the binomial
-    likelihood. At most half of the unmarked rows are inside."""
+    likelihood; and that gain in nats. At most half of the unmarked rows are inside."""
     order = np.argsort(distances, kind="stable")
     inside = np.array([np.cumsum((weights * side)[order]) for side in (marked, ~marked)])
     totals = inside[:, -1:]
@@ -112,7 +114,7 @@ def _best_radius(distances: Array, marked: Mask, weights: Floats, least: int) ->
     # Tied rows are inside together, or not at all.
     gains[:-1][np.diff(distances[order]) == 0] = -np.inf
     last = least - 1 + int(gains[least - 1 :].argmax())
-    return float(distances[order[last : last + 2]].mean())
+    return float(distances[order[last : last + 2]].mean()), float(gains[last] - fit(totals)[0])
 
 
 class _Search:
@@ -140,17 +142,24 @@ class _Search:
 
         return _judged(self.draws, make)
 
-    def cluster(self, judged: _Judged) -> tuple[FindingSummary, Mask]:
-        """The ball that grows from the likeliest pocket, and its rows."""
+    def cluster(self, judged: _Judged) -> tuple[FindingSummary, Mask] | None:
+        """The ball that grows from the likeliest pocket, and its rows, if it still stands out."""
         study, rows = self.study, np.unique(self.rows[self.free[self.rows]])
         points, more = self.vectors(rows).raw, _parted(study, self.shares(judged.rows))[0]
         marked, inside = np.isin(self.labels[rows], more), np.isin(rows, judged.rows)
         least = min(len(judged.rows) // 2 + 1, len(rows))
+        weights = self.weights[rows] * (study.counts[rows].sum() / self.weights[rows].sum())
+        balls = []
         for _ in range(ROUNDS):
             centre = points[inside].mean(axis=0) if inside.any() else points[0]
             distances = _distances(points, centre)
-            radius = _best_radius(distances, marked, self.weights[rows], least)
+            radius, gain = _best_radius(distances, marked, weights, least)
             inside = distances <= radius
+            balls.append((gain, centre, radius))
+        gain, centre, radius = max(balls, key=lambda ball: ball[0])
+        # Around one of so many rows, some ball gains this much by chance.
+        if gain < math.log(len(rows)):
+            return None
         held = self.free & (_along(study, self.place, lambda p: _distances(p, centre)) <= radius)
         shares = self.shares(held)
         counts = np.bincount(self.labels[held], study.counts[held], len(shares)).astype(np.int64)
@@ -207,7 +216,9 @@ class _Search:
         for _ in range(MOST_CLUSTERS):
             if not self.free.any() or (judged := self.judged("cluster")).pvalue > level:
                 break
-            finding, held = self.cluster(judged)
+            if (grown := self.cluster(judged)) is None:
+                break
+            finding, held = grown
             shares = self.shares(held)
             is_clear = (
                 shares[list(finding.more)].min() >= CLEAR_RATIO * shares[list(finding.less)].max()

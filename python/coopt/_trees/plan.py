@@ -28,6 +28,9 @@ NARROW_STRETCH = 2
 WIDE_NODES = 1e7
 WIDE_COUNTING = 2e9
 WIDE_HORIZON = 3
+# The first grid cuts at medians, which finds columns that matter only together. The others get
+# this part of their share of the counting.
+LATER_COUNTING = 0.25
 WIDE_DEPTH = 6
 # Below this, a job is not worth asking the system about, and below the next, other threads.
 SMALL_BYTES = 8e6
@@ -109,7 +112,7 @@ def _exact_depth(costs: list[Cost], prior: Prior, budget: float, rows: int) -> i
     )
 
 
-def _wide_horizon(costs: list[Cost], share: float, rows: int) -> int:
+def _wide_horizon(costs: list[Cost], share: float, rows: float) -> int:
     return _deepest(
         [
             cost.nodes <= WIDE_NODES * share
@@ -159,7 +162,10 @@ def plan(
         depths, horizons = deepest, [min(lookahead, depth) for depth in deepest]
     elif may_look_ahead and max(depths) < min(NARROW_DEPTH, max(deepest)):
         shares = (budget / sum(budgets) for budget in budgets)
-        horizons = [_wide_horizon(c, share, rows) for c, share in zip(costs, shares, strict=True)]
+        horizons = [
+            _wide_horizon(cost, share, rows / LATER_COUNTING if place else rows)
+            for place, (cost, share) in enumerate(zip(costs, shares, strict=True))
+        ]
         depths = [min(WIDE_DEPTH, depth) for depth in deepest]
     if len(binning.rows) not in (0, rows):
         costs = costs_of(len(binning.rows))
