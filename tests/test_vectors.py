@@ -78,7 +78,7 @@ def test_what_cannot_take_vectors_says_so():
 
 
 def test_a_cluster_is_one_finding_under_the_columns_name(tmp_path):
-    first, second = with_cluster()
+    first, second = with_cluster(seed=1)
     noise = np.random.default_rng(1).normal(size=(2, 200))
     result = coopt.compare({"x": noise[0], "v": first}, {"x": noise[1], "v": second}, rng=0)
     [finding] = result.findings()
@@ -104,6 +104,10 @@ def test_a_shift_in_a_narrow_direction_is_found_as_a_shift():
     result = coopt.compare({"v": first}, {"v": second}, rng=0)
     assert result.pvalue < 0.002
     assert [(finding.kind, finding.columns) for finding in result.findings()] == [("shift", ("v",))]
+    # The truth is 0.31, of which the clusters alone show nothing.
+    assert result.size.at_least > 0.08
+    fresh = result.score({"v": np.vstack([first, second])})
+    assert np.corrcoef(fresh, result.scores())[0, 1] > 0.8
 
 
 def test_the_order_and_the_precision_of_rows_change_nothing():

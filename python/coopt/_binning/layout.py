@@ -47,6 +47,9 @@ class Binned:
         """(rows,) for each column of vectors: what tells apart the rows that its bins do not."""
         return list(map(vector_hashes, self.vectors.values()))
 
+    def vectors_at(self, rows: Array | slice) -> list[Array]:
+        return [vectors[rows] for vectors in self.vectors.values()]
+
     def distinct(self) -> "Binned":
         """With bins that are equal only where the rows are."""
         return Binned([*self.bins, *self.identities], self.labels, self.weights)

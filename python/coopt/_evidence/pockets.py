@@ -25,9 +25,9 @@ PAIRS, FEWEST_CENTRES, MOST_CENTRES = 1e6, 64, 500
 TIGHTEST, RANK_OFFSET = 32, 3
 # Among vectors, this many centres are tried, and again once each has moved to the mean of its
 # nearest, which is nearer to the middle of a cluster.
-VECTOR_CENTRES, MOVED_AMONG = 400, 8
-# For designs: the centres, and the pockets' sizes among up to this many rows.
-MARKED_CENTRES, MARKED_SIZES, MARKED_ROWS = 256, (8, 16, 32), 2000
+VECTOR_CENTRES, MOVED_AMONG = 400, 4
+# For designs: the centres and the pockets' sizes, among up to this many rows.
+MARKED_CENTRES, MARKED_SIZES, MARKED_ROWS = 300, (10, 16, 32), 2000
 # Distances are held for this many pairs at a time, so that memory is linear in the rows.
 PAIRS_AT_ONCE = 250_000
 # In nats. A sum of factors up to this cannot overflow.
@@ -51,8 +51,18 @@ def neighbours(points: Array, centres: Array, count: int) -> tuple[Array, Array]
     return np.concatenate(rows), (2 * np.concatenate(distances) + lengths).clip(0)
 
 
-def _moved(points: Array, members: Array) -> Array:
-    return neighbours(points, points[members[:, :MOVED_AMONG]].mean(axis=1), members.shape[1])[0]
+def directions(points: Array) -> Array:
+    """At a length of 1. Among many numbers, points near the middle are everyone's neighbours, and
+    would fill the pockets of a topic that lies apart (Radovanović and others, 2010)."""
+    return np.asarray(points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-12))
+
+
+def _among_vectors(points: Array, centres: int, size: int) -> Array:
+    """(twice the centres, size): the nearest by distance, and by direction from moved centres."""
+    turned = directions(points)
+    moved = turned[neighbours(turned, turned[:centres], MOVED_AMONG)[0]].mean(axis=1)
+    sets = neighbours(points, points[:centres], size), neighbours(turned, moved, size)
+    return np.vstack([members for members, _ in sets])
 
 
 class Candidates(NamedTuple):
@@ -85,24 +95,21 @@ def tight_pockets(points: Array, samples: int) -> Iterator[Candidates]:
 def vector_pockets(points: Array, samples: int) -> Iterator[Candidates]:
     """A new topic among embeddings lies apart, but is no denser than the others, so all count."""
     if sizes := _sizes(len(points)):
-        centres = points[: max(VECTOR_CENTRES // samples, FEWEST_CENTRES)]
-        members = neighbours(points, centres, sizes[-1])[0]
-        members = np.vstack([members, _moved(points, members)])
+        members = _among_vectors(points, max(VECTOR_CENTRES // samples, FEWEST_CENTRES), sizes[-1])
         yield from (Candidates(members[:, :size], np.ones(len(members))) for size in sizes)
 
 
 def pocket_marks(points: Array, order: Array) -> Array:
     """(rows, pockets): 1 for the members, for a design, which can only sum features. `order` has
-    the rows that may be members, at random. Among many rows, pockets are larger."""
+    the rows that may be members, at random. Among many rows, pockets are larger and fewer."""
     scale = max(len(order) / MARKED_ROWS, 1)
     sizes = [round(size * scale) for size in MARKED_SIZES if 2 * size * scale <= len(order)]
-    centres = min(MARKED_CENTRES, len(order))
-    marks = np.zeros((len(points), len(sizes), centres), np.float32)
+    centres = min(max(int(MARKED_CENTRES / scale), FEWEST_CENTRES), len(order))
+    marks = np.zeros((len(points), len(sizes), 2 * centres), np.float32)
     if sizes:
-        points = points[order]
-        members = order[_moved(points, neighbours(points, points[:centres], sizes[-1])[0])]
+        members = order[_among_vectors(points[order], centres, sizes[-1])]
         for place, size in enumerate(sizes):
-            marks[members[:, :size], place, np.arange(centres)[:, None]] = 1
+            marks[members[:, :size], place, np.arange(len(members))[:, None]] = 1
     return marks.reshape(len(marks), -1)
 
 

@@ -59,6 +59,8 @@ class Place:
     counts: Array | None = None
     shares: Floats | None = None
     rows: Array | None = None
+    # Whether its centre is among the points' directions from the middle.
+    angular: bool = False
 
 
 @record("finding summary")

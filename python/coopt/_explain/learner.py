@@ -99,7 +99,9 @@ class _Learner:
         self.folds, cases, columns = folds, folds.cases, study.columns
         coded = [column._replace(codes=column.codes[cases.rows]) for column in columns.coded]
         self.codes = [column.codes for column in coded]
-        self.smooth = SmoothOdds(columns, self.codes, cases.counts)
+        self.smooth = SmoothOdds(
+            columns, self.codes, cases.counts, study.rows.vectors_at(cases.rows)
+        )
         coded += [joined_column(columns, places, self.codes) for places in joined]
         self.core = _core.Cases(coded, len(cases))
         self.scored = [

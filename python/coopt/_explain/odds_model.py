@@ -20,7 +20,8 @@ VALUES_AT_ONCE = 4_000_000
 @record("smooth odds")
 @dataclass(frozen=True, eq=False)
 class SmoothFit:
-    """Log odds in the features of `Columns.linear`. The ordered columns' come first."""
+    """Log odds in the features of `Columns.linear`, and then in the numbers of any vectors. The
+    ordered columns' come first."""
 
     level: float
     # (features,); (ordered,), of their squares; and (paired, paired), of their products. Each is
@@ -109,11 +110,15 @@ class OddsModel:
         counts[0] = 1
         anchored = [np.append(*both) for both in zip(self.anchor_codes, codes, strict=True)]
         features = columns.linear(anchored, counts)[0][1:]
-        features += self.anchor_features
+        features += self.anchor_features[: features.shape[1]]
         return features
 
     def _smooth_odds(
-        self, columns: Columns, codes: Sequence[Array], fits: Sequence[SmoothFit]
+        self,
+        columns: Columns,
+        codes: Sequence[Array],
+        vectors: Sequence[Array],
+        fits: Sequence[SmoothFit],
     ) -> Floats:
         odds = np.full(len(codes[0]), sum(fit.level for fit in fits))
         fits = [fit for fit in fits if not fit.is_flat]
@@ -121,17 +126,25 @@ class OddsModel:
         for start in range(0, len(odds) if fits else 0, step):
             rows = slice(start, start + step)
             features = self._features(columns, [column[rows] for column in codes])
+            if vectors:
+                features = np.hstack([features, *(part[rows] for part in vectors)])
             odds[rows] += sum(fit.at(features) for fit in fits)
         return odds
 
     def log_odds(
-        self, columns: Columns, codes: Sequence[Array], sample: int, folds: Sequence[int], run: Run
+        self,
+        columns: Columns,
+        codes: Sequence[Array],
+        sample: int,
+        folds: Sequence[int],
+        run: Run,
+        vectors: Sequence[Array] = (),
     ) -> Floats:
         """(rows,): of a sample against the mean of the others, averaged over these folds' fits."""
         if sample not in self.by_sample:
-            return 0.0 - self.log_odds(columns, codes, 1 - sample, folds, run)
+            return 0.0 - self.log_odds(columns, codes, 1 - sample, folds, run, vectors)
         fits = self.by_sample[sample]
-        odds = self._smooth_odds(columns, codes, [fits.smooth[fold] for fold in folds])
+        odds = self._smooth_odds(columns, codes, vectors, [fits.smooth[fold] for fold in folds])
         every = [*codes, *(joined_column(columns, places, codes).codes for places in self.joined)]
         bins = [table[every[n]] for n, table in zip(fits.split, fits.coarse_bins, strict=True)]
         for fold in folds:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._binning.layout import BRIEF_ROWS
+from .._binning.vectors import VectorAxis
 from .._blas import serial_blas
 from .._design.study import Study
 from .._input.column import Column
@@ -42,8 +43,9 @@ def _new_columns(study: Study, rows: Any) -> tuple[list[Column], int]:
     return columns + [table.known[axis.name] for axis in study.design.covariates], count
 
 
-def _new_codes(study: Study, rows: Any) -> tuple[list[Array], int]:
-    """A value that no sample had tells nothing of them, so a typical one stands in for it."""
+def _new_codes(study: Study, rows: Any) -> tuple[list[Array], list[Array], int]:
+    """With the rows' vectors. A value that no sample had tells nothing of them, so a typical one
+    stands in for it."""
     given, count = _new_columns(study, rows)
     columns, run = study.columns, study.fitted.runner().plain(count < BRIEF_ROWS)
     codes, strange = [], []
@@ -63,7 +65,9 @@ def _new_codes(study: Study, rows: Any) -> tuple[list[Array], int]:
             f"the column's commonest level or median in its place: {listing(strange)}.",
             stacklevel=4,
         )
-    return codes, count
+    pairs = zip(study.layout.axes, given, strict=True)
+    vectors = [axis.standard(column) for axis, column in pairs if isinstance(axis, VectorAxis)]
+    return codes, vectors, count
 
 
 class Scorer:
@@ -119,12 +123,18 @@ class Scorer:
         return np.asarray(odds + mean - pool)
 
     def _at(
-        self, model: OddsModel, codes: list[Array], sample: int, folds: Sequence[int]
+        self,
+        model: OddsModel,
+        codes: list[Array],
+        vectors: list[Array],
+        sample: int,
+        folds: Sequence[int],
     ) -> Floats:
         run = self.study.fitted.runner().plain(len(codes[0]) < BRIEF_ROWS)
         with serial_blas():
             return self._against_pooled(
-                lambda one: model.log_odds(self.study.columns, codes, one, folds, run), sample
+                lambda one: model.log_odds(self.study.columns, codes, one, folds, run, vectors),
+                sample,
             )
 
     def out_of_fold(self, sample: int, rows: Array) -> Floats:
@@ -137,7 +147,9 @@ class Scorer:
             if len(held := np.flatnonzero(fold_of_row[rows] == fold)):
                 chosen = rows[held]
                 codes = [column.codes[chosen] for column in self.study.columns.coded]
-                odds[held] = self._at(model, codes, sample, [fold])
+                odds[held] = self._at(
+                    model, codes, self.study.rows.vectors_at(chosen), sample, [fold]
+                )
         return odds
 
     def of_input(self, sample: int) -> Floats:
@@ -156,8 +168,8 @@ class Scorer:
     def of_new(self, rows: Any, sample: int) -> Floats:
         if is_dask_frame(rows):
             return np.concatenate([self.of_new(part.compute(), sample) for part in rows.partitions])
-        codes, count = _new_codes(self.study, rows)
+        codes, vectors, count = _new_codes(self.study, rows)
         if not count or not self.study.compared:
             return np.zeros(count)
         model = self._stored or self._learnt_again
-        return self._at(model, codes, sample, range(model.folds))
+        return self._at(model, codes, vectors, sample, range(model.folds))

@@ -89,8 +89,13 @@ def _forms(tighter: Floats, noise: Floats, second_share: float) -> Floats:
 class SmoothOdds:
     """All that it holds is label-blind."""
 
-    def __init__(self, columns: Columns, codes: list[Array], counts: Floats) -> None:
+    def __init__(
+        self, columns: Columns, codes: list[Array], counts: Floats, vectors: list[Array]
+    ) -> None:
+        """`vectors` are (rows, length) each, and their numbers follow the columns' features."""
         self.linear, ordered = columns.linear(codes, counts)
+        if vectors:
+            self.linear = np.hstack([self.linear, *vectors], dtype=np.float32)
         self.squares = np.square(self.linear[:, :ordered])
         shares = (counts / counts.sum()).astype(np.float32)
         self.square_variance = np.maximum(

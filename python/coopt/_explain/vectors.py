@@ -17,6 +17,7 @@ from .._design.unit_sums import UnitSums
 from .._evidence.by_column import TIE
 from .._evidence.families import Noise
 from .._evidence.flipping import Flipping
+from .._evidence.pockets import directions
 from .._evidence.schemes import Resampled, resampled
 from .._evidence.scores import Scores, scored, scores_of
 from .._evidence.smooth import Block
@@ -86,7 +87,8 @@ def _along(study: Study, place: int, measure: Callable[[Array], Array]) -> Float
     return np.concatenate([measure(axis.points(standard[at : at + ROWS_AT_ONCE])) for at in steps])
 
 
-def _distances(points: Array, centre: Array) -> Array:
+def _distances(points: Array, centre: Array, angular: bool = False) -> Array:
+    points = directions(points) if angular else points
     return np.asarray(np.linalg.norm(points - centre, axis=1))
 
 
@@ -146,21 +148,25 @@ class _Search:
         """The ball that grows from the likeliest pocket, and its rows, if it still stands out."""
         study, rows = self.study, np.unique(self.rows[self.free[self.rows]])
         points, more = self.vectors(rows).raw, _parted(study, self.shares(judged.rows))[0]
-        marked, inside = np.isin(self.labels[rows], more), np.isin(rows, judged.rows)
+        marked, seed = np.isin(self.labels[rows], more), np.isin(rows, judged.rows)
         least = min(len(judged.rows) // 2 + 1, len(rows))
         weights = self.weights[rows] * (study.counts[rows].sum() / self.weights[rows].sum())
         balls = []
-        for _ in range(ROUNDS):
-            centre = points[inside].mean(axis=0) if inside.any() else points[0]
-            distances = _distances(points, centre)
-            radius, gain = _best_radius(distances, marked, weights, least)
-            inside = distances <= radius
-            balls.append((gain, centre, radius))
-        gain, centre, radius = max(balls, key=lambda ball: ball[0])
+        for angular, space in (True, directions(points)), (False, points):
+            inside = seed
+            for _ in range(ROUNDS):
+                centre = space[inside].mean(axis=0) if inside.any() else space[0]
+                distances = _distances(space, centre)
+                radius, gain = _best_radius(distances, marked, weights, least)
+                inside = distances <= radius
+                balls.append((gain, centre, radius, angular))
+        gain, centre, radius, angular = max(balls, key=lambda ball: ball[0])
         # Around one of so many rows, some ball gains this much by chance.
         if gain < math.log(len(rows)):
             return None
-        held = self.free & (_along(study, self.place, lambda p: _distances(p, centre)) <= radius)
+        held = self.free & (
+            _along(study, self.place, lambda p: _distances(p, centre, angular)) <= radius
+        )
         shares = self.shares(held)
         counts = np.bincount(self.labels[held], study.counts[held], len(shares)).astype(np.int64)
         finding = FindingSummary(
@@ -169,7 +175,7 @@ class _Search:
             judged.log_factor,
             *_parted(study, shares),
             by_subject=self.by_subject(held),
-            place=Place(centre, counts, shares, np.flatnonzero(held).astype(np.uint32)),
+            place=Place(centre, counts, shares, np.flatnonzero(held).astype(np.uint32), angular),
         )
         return finding, held
 
@@ -212,9 +218,10 @@ class _Search:
             "shift", (self.place,), judged.log_factor, (moved,), less, place=place
         )
 
-    def findings(self, level: float) -> Iterator[FindingSummary]:
-        for _ in range(MOST_CLUSTERS):
-            if not self.free.any() or (judged := self.judged("cluster")).pvalue > level:
+    def findings(self, level: float, first_level: float) -> Iterator[FindingSummary]:
+        """The first cluster need only pass `first_level`."""
+        for allowed in first_level, *[level] * (MOST_CLUSTERS - 1):
+            if not self.free.any() or (judged := self.judged("cluster")).pvalue > allowed:
                 break
             if (grown := self.cluster(judged)) is None:
                 break
@@ -246,7 +253,7 @@ def typical_of_vectors(study: Study, finding: FindingSummary) -> Array:
     if finding.kind == "shift":
         order = -_along(study, column, lambda points: points @ place.point)
     else:
-        order = _along(study, column, lambda points: _distances(points, place.point))
+        order = _along(study, column, lambda points: _distances(points, place.point, place.angular))
         order *= 1 if finding.kind == "cluster" else -1
     present = np.flatnonzero(study.rows.bins[column] < study.layout.axes[column].size)
     rows = present if place.rows is None else place.rows.astype(np.intp)
@@ -264,9 +271,11 @@ def with_vector_findings(study: Study, found: Explanation) -> Explanation:
     least = min(draws.scheme.least_pvalue * (1 + 1e-9), LENIENT)
     findings, importance = list(found.findings), dict(found.importance)
     for place in study.rows.vectors:
-        new = list(_Search(study, draws, place).findings(max(STRICT, least)))
-        if not new and all(finding.places == (place,) for finding in findings):
-            new = list(_Search(study, draws, place).findings(LENIENT))[:1]
+        is_alone = all(finding.places == (place,) for finding in findings)
+        strict = max(STRICT, least)
+        new = list(_Search(study, draws, place).findings(strict, LENIENT if is_alone else strict))
+        if not new and is_alone:
+            new = list(_Search(study, draws, place).findings(LENIENT, LENIENT))[:1]
         if not new:
             continue
         missing = study.layout.axes[place].size
