@@ -187,6 +187,73 @@ def faults(quick):
         row(title, len(runs), f"{found.total() / seen.total():.3f}", each, f"{innocent:.3f}")
 
 
+def donors(rng, inside, background, paired=True, wobble=0.0, cells=2000):
+    """Stimulation raises pS6 in all cells, and further in the 5% that are high in CD20."""
+    parts = []
+    for tube in range(16):
+        high, stimulated = rng.random(cells) < 0.05, tube % 2
+        x = rng.normal(size=(cells, 8)) + rng.normal(0, 0.1, 8)
+        x += high[:, None] * rng.normal(0, wobble, 8)
+        x[:, 0] += 5 * high
+        x[:, 1] += stimulated * (inside * high + background)
+        marks = {"arm": stimulated, "donor": tube // 2 if paired else tube}
+        parts.append(pd.DataFrame(x, columns=["CD20", "pS6", *"abcdef"]).assign(**marks))
+    return pd.concat(parts, ignore_index=True), {"subject": "donor"}, {"CD20", "pS6"}
+
+
+def patients(rng, where, inside, background=0.0, binary=False, rows=4000):
+    """The old are treated more often, and have higher outcomes."""
+    table = pd.DataFrame({"age": rng.uniform(20, 80, rows), "site": rng.choice([*"ABCDE"], rows)})
+    table["arm"] = rng.random(rows) < 1 / (1 + np.exp((50 - table.age) / 20))
+    effect = table.arm * (background + inside * table.eval(where))
+    table["outcome"] = table.age / 30 + rng.normal(size=rows) + effect
+    table["outcome"] = table.outcome > 2 if binary else table.outcome
+    table["other"] = rng.normal(size=rows)
+    segment = "age" if "age" in where else "site"
+    return table, {"adjust": ["age", "site"]}, {segment, "outcome"}
+
+
+def correlated(rng, change):
+    table = pd.DataFrame(rng.normal(size=(2000, 6)) + rng.normal(size=(2000, 1)))
+    table["arm"] = np.arange(2000) % 2
+    table[0] = np.where(table.arm, change(np.exp(table[0])), np.exp(table[0]))
+    return table, {}, set()
+
+
+GATES = {
+    "8 paired donors: 3 SD in 5% of cells": partial(donors, inside=3, background=0),
+    "the same, and 0.4 SD in all": partial(donors, inside=3, background=0.4),
+    "the same, 8 donors against 8": partial(donors, inside=3, background=0.4, paired=False),
+    "adjusted: 0.6 SD from age 60": partial(patients, where="age >= 60", inside=0.6),
+    "adjusted: 0.8 SD at ages 40 to 55": partial(patients, where="40 <= age < 55", inside=0.8),
+    "adjusted: 0.6 SD at one of 5 sites": partial(patients, where="site == 'C'", inside=0.6),
+    "the same, 1 SD, of a yes or no": partial(patients, where="site == 'C'", inside=1, binary=True),
+    "no gate: 0.4 SD in all cells, and populations that vary by tube": partial(
+        donors, inside=0, background=0.4, wobble=0.5
+    ),
+    "no gate: adjusted, 0.2 SD in all": partial(patients, where="age > 0", inside=0.2),
+    "no gate: one of 6 correlated columns is doubled": partial(correlated, change=lambda x: 2 * x),
+    "no gate: it gains 0.5": partial(correlated, change=lambda x: x + 0.5),
+}
+
+
+def gate_run(name, run):
+    """Whether a finding names the gate with its column, says "among", and names another gate."""
+    table, design, truth = GATES[name](generator(name, run))
+    truth = set() if name.startswith("no gate") else truth
+    findings = compare(table, by="arm", rng=run, n_resamples=99, **design).findings()
+    named = [finding for finding in findings if truth and truth <= {*finding.columns}]
+    others = [finding for finding in findings if finding.among and finding not in named]
+    return bool(named), any(finding.among for finding in named), bool(others)
+
+
+def gates(quick):
+    header("case", "named with its gate", 'as "among"', "a false gate")
+    for name in list(GATES)[-1 if quick else 0 :]:
+        means = np.mean(in_parallel(partial(gate_run, name), 1 if quick else 40), axis=0)
+        row(name, *(f"{mean:.2f}" for mean in means))
+
+
 def interval_run(name, run):
     """Whether each region's interval holds its ratio in many fresh rows, unless that is
     infinite."""
@@ -253,5 +320,5 @@ def gametes(quick):
 
 
 if __name__ == "__main__":
-    sections = sizes, hard_sizes, bounds, faults, intervals, columns, gametes
+    sections = sizes, hard_sizes, bounds, faults, gates, intervals, columns, gametes
     run_sections(__doc__, {section.__name__: section for section in sections})

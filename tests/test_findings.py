@@ -45,10 +45,10 @@ def faulty():
 def test_three_faults_are_named_one_by_one(faulty):
     before, after, result = faulty
     findings = result.findings()
-    assert sorted(own.columns for own in findings) == [("cut",), ("cut",), ("depth",), ("price",)]
+    assert sorted(own.columns for own in findings) == [("cut",), ("depth",), ("price",)]
     for words in "a new level", "a lost level", "depth is missing", "above all of before":
         assert words in str(findings)
-    for region in (own.region for own in findings):
+    for region in (region for own in findings for region in (own.region, *own.also)):
         assert region.counts.tolist() == [region.contains(own).sum() for own in (before, after)]
     assert result.importance["carat"] < 0.01
     assert result.size.estimate == pytest.approx(1 - 2 / 3 * 0.955, abs=0.03)
@@ -68,7 +68,8 @@ def test_the_table_of_columns_has_the_plain_facts(faulty):
 
 def test_the_json_holds_each_rule_in_full(faulty):
     data = json.loads(json.dumps(faulty[2].to_dict(), allow_nan=False))
-    conditions = [own["region"]["conditions"][0] for own in data["findings"]]
+    regions = [region for own in data["findings"] for region in (own["region"], *own["also"])]
+    conditions = [region["conditions"][0] for region in regions]
     assert {"column": "cut", "values": ["VeryGood"], "ranges": [], "missing": False} in conditions
     assert {"column": "depth", "values": [], "ranges": [], "missing": True} in conditions
 

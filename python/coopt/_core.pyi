@@ -114,6 +114,7 @@ class Cases:
     def pair_seeds(
         self, sides: object, prices: _Floats, *, rows: int, wanted: int, run: _Run
     ) -> list[_Conditions]: ...
+    def gate_sums(self, screen: object, run: _Run) -> NDArray[np.float32]: ...
     def boost(
         self,
         folds: Sequence[object],

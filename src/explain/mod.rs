@@ -3,6 +3,7 @@
 mod boosting;
 mod condition;
 mod gaps;
+mod gates;
 mod rules;
 mod sum;
 mod tree;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 
 pub use boosting::{Boosted, Fold};
 pub use condition::Condition;
+pub use gates::Screen;
 pub use rules::{Margins, Pricing, Rule};
 pub use sum::TreeSum;
 

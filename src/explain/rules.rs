@@ -14,9 +14,12 @@ const MOST_HELD: f64 = 0.55;
 /// Each further condition must multiply a rule's net gain by this.
 const BREVITY: f64 = 1.3;
 const MOST_CONDITIONS: usize = 4;
-const MOST_MOVES: usize = 6;
+const MOST_MOVES: usize = 8;
 /// The pairs of columns are screened in this many cells a side, the last for missing values.
 const PAIR_CELLS: usize = 6;
+/// A further condition is first sought in at most this many blocks of a column's codes. Only the
+/// best one is then fitted code by code.
+const ROUGH_BLOCKS: usize = 96;
 /// Below this many rows times columns, other threads would only be in the way.
 const SHARED_WORK: usize = 50_000;
 
@@ -37,7 +40,7 @@ impl Rule {
 /// In nats, for naming each column. One that costs infinitely much is not searched.
 pub struct Pricing<'a>(pub &'a [f64]);
 
-/// Each column alone: its best rule, and the weights of each side by code.
+/// Each column alone: its best rule, and the weights of each side by code, or 0 if it is not searched.
 pub struct Margins {
     pub rules: Vec<Option<Rule>>,
     pub first: Vec<f64>,
@@ -80,8 +83,9 @@ impl Cases {
         let search = self.search(sides, pricing, control)?;
         let rows = search.meeting(&[])?;
         let each = search.each_column(rows.len(), |column| {
-            let cells = search.tally(column, &rows);
-            (search.extended(&[], column, &cells, f64::NEG_INFINITY), cells)
+            let cells = search.tally(column, if search.is_open(column) { &rows } else { &[] });
+            let best = search.best(column, &cells, f64::NEG_INFINITY);
+            (best.map(|best| search.joined(&[], column, best)), cells)
         })?;
         let side = |side: fn(&Sums) -> f64| each.iter().flat_map(|own| &own.1).map(side).collect();
         let (first, second) = (side(|cell| cell.first), side(|cell| cell.second));
@@ -115,6 +119,9 @@ impl Cases {
         let search = self.search(sides, pricing, control)?;
         let (rows, every) = (rows.min(self.len), search.meeting(&[])?);
         let coarse = search.each_column(self.len, |column| {
+            if !search.is_open(column) {
+                return (Vec::new(), Vec::new());
+            }
             let cells = search.pair_cells(column, &every);
             let codes = self.columns[column].codes[..rows].iter();
             (codes.map(|&code| cells[usize::from(code)]).collect::<Vec<_>>(), cells)
@@ -122,7 +129,6 @@ impl Cases {
         let excess = |sums: &Sums| [sums.excess(search.all) as f32, sums.squares as f32];
         let terms: Vec<_> = search.sums[..rows].iter().map(excess).collect();
         let spread = search.all.first * search.all.second / search.all.total().powi(2);
-        let open = |column: &usize| pricing.0[*column].is_finite();
         let pairs = control.map_range(coarse.len(), |(): &mut (), a| {
             let score = |b: usize| {
                 let mut table = [[0f32; 2]; PAIR_CELLS * PAIR_CELLS];
@@ -133,7 +139,8 @@ impl Cases {
                 let (score, cell) = interaction(&table, spread as f32);
                 (score, [(a, cell / PAIR_CELLS), (b, cell % PAIR_CELLS)])
             };
-            Ok((0..a).filter(|b| open(&a) && open(b)).map(score).collect::<Vec<_>>())
+            let others = (0..a).filter(|&b| search.is_open(a) && search.is_open(b));
+            Ok(others.map(score).collect::<Vec<_>>())
         })?;
         let mut pairs = pairs.concat();
         pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -165,6 +172,10 @@ fn interaction(table: &[[f32; 2]; PAIR_CELLS * PAIR_CELLS], spread: f32) -> (f32
 }
 
 impl Search<'_> {
+    fn is_open(&self, column: usize) -> bool {
+        self.prices[column].is_finite()
+    }
+
     fn each_column<T: Send>(
         &self,
         rows: usize,
@@ -229,22 +240,30 @@ impl Search<'_> {
         cells.iter().enumerate().map(cell).collect()
     }
 
-    /// The best rule of these conditions and one on `column`, if its net gain is above `floor`.
-    fn extended(
-        &self,
-        rest: &[Condition],
-        column: usize,
-        cells: &[Sums],
-        floor: f64,
-    ) -> Option<Rule> {
-        let paid = self.prices[column] + rest.iter().map(|own| own.price).sum::<f64>();
-        Some(self.joined(rest, column, self.best(column, cells, floor + paid)?))
+    /// The best condition on `column` among these rows, with its bounds between blocks of codes.
+    fn rough_best(&self, column: usize, rows: &[u32], floor: f64) -> Option<Best> {
+        let coded = &self.cases.columns[column];
+        let size = match coded.ordered {
+            true => coded.values.div_ceil(ROUGH_BLOCKS).next_power_of_two(),
+            false => 1,
+        };
+        // The first block is the short one, so that a missing value has the last to itself.
+        let (shift, pad) = (size.ilog2(), coded.values.next_multiple_of(size) - coded.values);
+        let mut blocks = vec![Sums::default(); ((coded.values + pad) >> shift) + 1];
+        for &row in rows {
+            let code = usize::from(coded.codes[row as usize]);
+            blocks[(code + pad) >> shift] += self.sums[row as usize];
+        }
+        let mut best = self.best(column, &blocks, floor)?;
+        let code = |block: usize| (block << shift).saturating_sub(pad).min(coded.width());
+        best.runs.iter_mut().for_each(|run| *run = (code(run.0), code(run.1)));
+        Some(best)
     }
 
     fn best(&self, column: usize, cells: &[Sums], floor: f64) -> Option<Best> {
         let ordered = self.cases.columns[column].ordered;
         let table = Table { cells, ordered, all: self.all, most: MOST_HELD };
-        self.prices[column].is_finite().then(|| table.best(floor)).flatten()
+        self.is_open(column).then(|| table.best(floor)).flatten()
     }
 
     fn joined(&self, rest: &[Condition], column: usize, best: Best) -> Rule {
@@ -285,35 +304,41 @@ impl Search<'_> {
     /// The best rule with one condition more. It may be worse until the others are fitted again.
     fn longer(&self, rule: &Rule) -> Result<Option<Rule>> {
         let rows = self.meeting(&rule.conditions)?;
-        let floor = rule.gain - rule.conditions.iter().map(|own| own.price).sum::<f64>();
         let each = self.each_column(rows.len(), |column| {
             let is_new = rule.conditions.iter().all(|own| own.column != column);
-            let cells = is_new.then(|| self.tally(column, &rows))?;
-            self.extended(&rule.conditions, column, &cells, floor)
+            let floor =
+                (is_new && self.is_open(column)).then(|| rule.gain + self.prices[column])?;
+            Some(self.joined(&rule.conditions, column, self.rough_best(column, &rows, floor)?))
         })?;
         Ok(best_of(each.into_iter().flatten()))
+    }
+
+    /// The first move that improves the rule: a condition more, one fewer, or new bounds.
+    fn improved(&self, rule: &Rule) -> Result<Option<Rule>> {
+        let conditions = &rule.conditions;
+        let mut moves = Vec::new();
+        if conditions.len() < MOST_CONDITIONS {
+            moves.extend(self.longer(rule)?.map(|longer| longer.conditions));
+        }
+        if conditions.len() > 1 {
+            let without = |dropped| [&conditions[..dropped], &conditions[dropped + 1..]].concat();
+            moves.extend((0..conditions.len()).map(without));
+            moves.push(conditions.clone());
+        }
+        for conditions in moves {
+            match self.refitted(conditions)? {
+                Some(next) if next.value() > rule.value() + 1e-6 => return Ok(Some(next)),
+                _ => {}
+            }
+        }
+        Ok(None)
     }
 
     fn climb(&self, seed: Vec<Condition>) -> Result<Option<Rule>> {
         let Some(mut rule) = self.refitted(seed)? else { return Ok(None) };
         for _ in 0..MOST_MOVES {
-            let mut moves = Vec::new();
-            if rule.conditions.len() > 1 {
-                moves.push(rule.conditions.clone());
-                for dropped in 0..rule.conditions.len() {
-                    moves.push(
-                        [&rule.conditions[..dropped], &rule.conditions[dropped + 1..]].concat(),
-                    );
-                }
-            }
-            if rule.conditions.len() < MOST_CONDITIONS {
-                moves.extend(self.longer(&rule)?.map(|longer| longer.conditions));
-            }
-            let moved = moves.into_iter().map(|own| self.refitted(own));
-            match best_of(moved.collect::<Result<Vec<_>>>()?.into_iter().flatten()) {
-                Some(next) if next.value() > rule.value() + 1e-6 => rule = next,
-                _ => break,
-            }
+            let Some(next) = self.improved(&rule)? else { break };
+            rule = next;
         }
         Ok(Some(rule))
     }

@@ -72,6 +72,16 @@ struct Boosted<'py> {
     scores: Vec<Vector<'py, f32>>,
 }
 
+#[derive(FromPyObject)]
+struct Screen<'py> {
+    cells: Vec<Slice<'py, u8>>,
+    cell_count: usize,
+    targets: Vec<(usize, Slice<'py, f32>)>,
+    groups: Slice<'py, u8>,
+    group_count: usize,
+    weights: Slice<'py, f64>,
+}
+
 /// Runs of codes by column, in the order of the conditions.
 type Conditions = Vec<(usize, Runs)>;
 
@@ -163,6 +173,23 @@ impl Cases {
         let seeds =
             run.work(py, |control| self.0.pair_seeds((rows, wanted), &sides, &pricing, control))?;
         Ok(seeds.into_iter().map(plain).collect())
+    }
+
+    fn gate_sums<'py>(
+        &self,
+        py: Python<'py>,
+        screen: Screen<'_>,
+        run: Run,
+    ) -> PyResult<Bound<'py, PyArray1<f32>>> {
+        let screen = explain::Screen {
+            cells: screen.cells.iter().map(|cells| &**cells).collect(),
+            cell_count: screen.cell_count,
+            targets: screen.targets.iter().map(|(column, scores)| (*column, &**scores)).collect(),
+            groups: &screen.groups,
+            group_count: screen.group_count,
+            weights: &screen.weights,
+        };
+        Ok(run.work(py, |control| self.0.gate_sums(&screen, control))?.into_pyarray(py))
     }
 
     fn boost<'py>(

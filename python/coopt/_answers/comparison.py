@@ -302,7 +302,8 @@ class Comparison:
 
     def _only_together(self) -> bool:
         findings = self._explanation.findings
-        alone = (len(own.places) == 1 or own.kind in ("shift", "spread") for own in findings)
+        overall = (own for own in findings if own.among is None)
+        alone = (len(own.places) == 1 or own.kind in ("shift", "spread") for own in overall)
         # With a design, the test has features of one column that the table lacks.
         if (
             not self._verdict.detected

@@ -1,6 +1,7 @@
 """The distinct ways in which samples differ."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from .._checks import whole_number
@@ -31,15 +32,20 @@ class Finding:
     kind : str
         ``"region"``, ``"shift"``, ``"spread"``, ``"dependence"``, or of vectors ``"cluster"``.
     columns : tuple
-        The columns that it names.
+        The columns that it names, with those of `among`.
     region : Region or None
         For the kind ``"region"``: its rule, counts and interval.
+    also : tuple of Region
+        Other levels of the region's column that its sentence names, such as the old spelling of a
+        new level.
+    among : Region or None
+        The rows that it speaks of, as in "among rows with CD20 >= 50, pS6 is higher".
     samples : tuple
         The samples that stand apart from the rest. Of two, the one that has more of it.
     subject_shares : dict
         With ``subject=``: by subject and sample, the share of its rows in the region. For a shift
         that is the share above the pooled median of the first column, and for a spread the share
-        outside its quartiles.
+        outside its quartiles. With `among`, it is a share of those rows.
     example_rows : list
         With ``example_rows=``: for each of its first examples, a dict of its ``row``, ``sample``
         and ``values``.
@@ -56,8 +62,10 @@ class Finding:
         self.text: str = sentence(summary, cast)
         self.kind: Kind = summary.kind
         self.columns: tuple[Name, ...] = tuple(cast.layout.axes[n].name for n in summary.places)
-        own = summary.region
-        self.region: Region | None = None if own is None else Region(own, cast.layout, cast.labels)
+        region = partial(Region, layout=cast.layout, labels=cast.labels)
+        self.region: Region | None = region(summary.region) if summary.region else None
+        self.also: tuple[Region, ...] = tuple(region(p.region) for p in summary.also if p.region)
+        self.among: Region | None = region(summary.among) if summary.among else None
         self.samples: tuple[Name, ...] = tuple(cast.samples[n] for n in apart(summary))
         shares = [] if summary.by_subject is None else summary.by_subject.tolist()
         self.subject_shares: dict[tuple[Name, Name], float] = {
@@ -106,6 +114,7 @@ class Findings(Listed[Finding]):
             "kind": [finding.kind for finding in self],
             "columns": [", ".join(map(str, finding.columns)) for finding in self],
             "rule": [region and region.rule for region in regions],
+            "among": [finding.among and finding.among.rule for finding in self],
         }
         for place, name in enumerate(map(heading, self._samples)):
             columns[f"count_{name}"] = [region and int(region.counts[place]) for region in regions]

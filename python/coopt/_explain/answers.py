@@ -91,6 +91,11 @@ class FindingSummary:
     # Of a shift: its first column's difference in means or in changes, or its slope.
     effect: Effect | None = None
     place: Place | None = None
+    # The rows that it speaks of: a shift's gate, whose column is then the last of `places`, or a
+    # region's conditions on covariates.
+    among: RegionSummary | None = None
+    # Other levels of the same column that part the same samples, either way.
+    also: tuple["FindingSummary", ...] = ()
 
 
 @record("explanation")

@@ -17,6 +17,12 @@ from .sides import Sides, slope_gain
 if TYPE_CHECKING:
     from .._core import _Rule
 
+# In nats: the net gain that a finding needs. Prices only approximate the search, so it is well
+# above what a test at 5% would ask, which is half the chi-square's 3.84.
+LATER = 4.5
+SIGNIFICANT = 1.92
+# A change is said to lie in some rows only if the others show less than this share of it.
+ELSEWHERE = 1 / 3
 # In nats, beside that of naming the columns.
 SMOOTH_PRICE = 0.5
 # Columns go into one finding if there are this many, with effects this close to the leader's.
@@ -26,6 +32,8 @@ MOST_GROUPED = 2000
 FITTED_PAIRS = 12
 MOST_CORRELATED = 256
 CORRELATION_VALUES = 4_000_000
+# Of Fisher's transform of a rank correlation, times the rows: just over normal columns' 1.06.
+LEAST_VARIANCE = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,8 @@ class Candidate:
     remark: str = ""
     # Of a dependence: the change in rank correlation.
     effect: float = 0.0
+    # Of a shift inside a gate, whose column is the last of `places`.
+    gate: Box = field(default_factory=dict)
 
     @property
     def net(self) -> float:
@@ -178,19 +188,27 @@ def _groups(scores: Floats, leader: int, whole: bool) -> Iterator[tuple[Array, f
         yield alike, len(alike) * math.log(count / len(alike)) + 1, ""
 
 
-def _correlations(ranks: Array, weights: Floats, squares: Floats) -> tuple[Floats, Floats]:
-    """Fisher's transform of each pair's correlation, and its variance. `ranks` is changed."""
-    total = max(float(weights.sum()), 1e-300)
-    shares, rows = (weights / total).astype(np.float32), total**2 / max(squares.sum(), 1e-300)
-    ranks -= (ranks @ shares)[:, None]
-    ranks /= np.sqrt(ranks**2 @ shares)[:, None] + 1e-6
-    squared = ranks**2
-    link = np.clip((ranks * shares @ ranks.T).astype(np.float64), -0.999, 0.999)
-    both, third = squared * shares @ squared.T, squared * ranks * shares @ ranks.T
-    fourth = np.diag(both)
-    spread = both - link * (third + third.T) + link**2 / 4 * (fourth + fourth[:, None] + 2 * both)
-    # Ties and mixtures widen the spread that normal columns would have.
-    return np.arctanh(link), np.maximum(spread / (1 - link**2) ** 2, 1.1) / max(rows - 3, 1e-3)
+class _Correlations:
+    """Of each pair of columns of `ranks` (columns, rows), which is changed."""
+
+    def __init__(self, ranks: Array, weights: Floats, squares: Floats) -> None:
+        total = max(float(weights.sum()), 1e-300)
+        self.shares = (weights / total).astype(np.float32)
+        self.freedom = max(total**2 / max(squares.sum(), 1e-300) - 3, 1e-3)
+        ranks -= (ranks @ self.shares)[:, None]
+        products = (ranks * self.shares @ ranks.T).astype(np.float64)
+        self.ranks, self.scales = ranks, np.sqrt(np.diag(products)) + 1e-6
+        self.links = np.clip(products / np.outer(self.scales, self.scales), -0.999, 0.999)
+
+    def variances(self, kept: Array) -> Floats:
+        """Of Fisher's transform, for each pair of these columns. Ties and mixtures widen it."""
+        ranks = self.ranks[kept] / self.scales[kept, None].astype(np.float32)
+        link, squared = self.links[np.ix_(kept, kept)], ranks**2
+        both = squared * self.shares @ squared.T
+        third, fourth = squared * ranks * self.shares @ ranks.T, np.diag(both)
+        spread = both - link * (third + third.T)
+        spread += link**2 / 4 * (fourth + fourth[:, None] + 2 * both)
+        return np.asarray(np.maximum(spread / (1 - link**2) ** 2, LEAST_VARIANCE) / self.freedom)
 
 
 def dependence_candidates(
@@ -202,14 +220,20 @@ def dependence_candidates(
     ranks = np.array(
         [columns.ranks[columns.span(c)].astype(np.float32).take(codes[c][rows]) for c in open_]
     )
-    (first, first_variance), (second, second_variance) = (
-        _correlations(
-            ranks.compress(own, axis=1), sides.weights[rows][own], sides.squares[rows][own]
+    both = [
+        _Correlations(
+            ranks.compress(side, axis=1), sides.weights[rows][side], sides.squares[rows][side]
         )
-        for own in (~sides.second[rows], sides.second[rows])
-    )
-    gains = np.triu((second - first) ** 2 / (first_variance + second_variance) / 2, 1)
+        for side in (~sides.second[rows], sides.second[rows])
+    ]
+    first, second = (np.arctanh(side.links) for side in both)
     price = math.log(len(open_) * (len(open_) - 1) / 2)
+    # Variances are slow, and are needed only where the least of them would let a pair pass.
+    least = sum(LEAST_VARIANCE / side.freedom for side in both)
+    kept = np.flatnonzero(((second - first) ** 2 / least / 2 > price).any(axis=0))
+    open_, first, second = open_[kept], first[np.ix_(kept, kept)], second[np.ix_(kept, kept)]
+    variances = both[0].variances(kept) + both[1].variances(kept)
+    gains = np.triu((second - first) ** 2 / variances / 2, 1)
     pairs = np.argwhere(gains > price)
     ceiling = math.inf
     for rank, (i, j) in enumerate(

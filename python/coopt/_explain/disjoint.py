@@ -8,10 +8,10 @@ from .._binning.axes import in_runs
 from .._binning.layout import Box
 from .._trees.forest import runs_of
 from .answers import RegionSummary
-from .candidates import inside
+from .candidates import LATER, inside
 from .problem import Problem, leading_boxes
 from .regions import held_rows, region_of
-from .search import LATER, ROW_SLACK, Found
+from .search import Found
 
 MOST_REGIONS = 6
 MOST_CONDITIONS = 5
@@ -47,8 +47,7 @@ def disjoint_regions(raw: Problem, findings: list[Found]) -> list[RegionSummary]
             met = inside(box, raw.codes)
             gain, price = sides.box_gain(met), candidate.price
             if raw.judge is not None:
-                slack = ROW_SLACK if raw.cases.cluster is None else 1
-                gain = min(gain, slack * raw.judge.gain(met, found.sample))
+                gain = min(gain, raw.judge.slack * raw.judge.gain(met, found.sample))
             # A finding vouches for its own box, and the first for the box that shows it best.
             vouched = own == 0 and (box == found.candidate.box or not chosen)
             holds = 0 < len(box) <= MOST_CONDITIONS and sides.difference(met) * excess > 0

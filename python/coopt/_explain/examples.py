@@ -63,6 +63,9 @@ def typical_rows(study: Study, finding: FindingSummary) -> Array:
         return typical_of_vectors(study, finding)
     rows = np.arange(len(study.rows))
     if finding.region is None:
+        if finding.among is not None:
+            rows = rows[_inside(study, finding.among.box)]
+            finding = replace(finding, places=finding.places[:1])
         rows, term = _excess(study, finding, rows)
         measures = [term]
     else:

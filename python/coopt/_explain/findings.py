@@ -1,8 +1,10 @@
 """From a study to its findings, regions and importance."""
 
 import math
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +15,14 @@ from .._design.study import Study
 from .._trees.forest import Forest, deviance, runs_of
 from .._types import Array, Floats
 from .answers import Explanation, FindingSummary, RegionSummary
-from .candidates import term
+from .candidates import LATER, term
 from .changes import explain_changes
 from .disjoint import MOST_REGIONS, disjoint_regions
-from .measures import quantile, rank_correlation, width
+from .measures import counts_among, quantile, rank_correlation, width
 from .problem import Problem
 from .quoting import with_effects
 from .regions import by_sample, counted_region, held_rows, region_of
-from .search import LATER, Found, Search
+from .search import Found, Search
 from .sides import table_gain
 
 # The rows that are searched, and fewer where subjects set the precision or the table is wide.
@@ -83,7 +85,7 @@ def _parted(
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The samples with more and with less: parted where that explains the most, less the price
     of naming them."""
-    samples = np.array(study.balanced[: len(means)])
+    samples = np.array([n for n in study.balanced[: len(means)] if precisions[n] > 0])
     means, precisions = means[samples], precisions[samples]
     order, count = np.argsort(means, kind="stable"), len(means)
     below = np.cumsum(precisions[order])[:-1]
@@ -136,21 +138,30 @@ def _by_subject(study: Study, values: Array, counted: Array | None = None) -> Fl
 
 
 def _of_region(
-    study: Study, region: RegionSummary, evidence: float, box: Box | None = None
+    study: Study,
+    region: RegionSummary,
+    evidence: float,
+    box: Box | None = None,
+    gate: Box | None = None,
 ) -> FindingSummary:
-    """`box` is in codes, where the rows are at hand."""
+    """`box` is in codes, where the rows are at hand. Its conditions on covariates are a gate."""
     sizes = np.array(study.fitted.model.sizes, np.float64)
     more, less = _parted(study, np.arcsin(np.sqrt(region.shares.clip(0, 1))), 4 * sizes)
     finding = FindingSummary("region", tuple(region.box), evidence, more, less, region)
     if box is None:
         return finding
-    among = None
-    if covariates := {column: runs for column, runs in box.items() if column >= study.compared}:
-        met = by_sample(study, held_rows(study, covariates), study.weights)
-        among = by_sample(study, held_rows(study, box), study.weights) / np.maximum(met, 1e-300)
-    subjects = _by_subject(study, held_rows(study, box)) if study.design.subjects else None
+    gate = gate or {column: runs for column, runs in box.items() if column >= study.compared}
+    held, counted = held_rows(study, box), held_rows(study, gate) if gate else None
+    if counted is not None:
+        met = by_sample(study, counted, study.weights)
+        shares = by_sample(study, held, study.weights) / np.maximum(met, 1e-300)
+        rows = by_sample(study, counted, study.rows.weights)
+        more, less = _parted(study, np.arcsin(np.sqrt(shares.clip(0, 1))), 4 * rows + 1e-9)
+        among = region_of(study, gate, 0.0, 0.0)
+        finding = replace(finding, more=more, less=less, shares_among=shares, among=among)
+    subjects = _by_subject(study, held, counted)
     remark = _remark(study, region, more, less)
-    return replace(finding, remark=remark, shares_among=among, by_subject=subjects)
+    return replace(finding, remark=remark, by_subject=subjects)
 
 
 def _of_smooth(raw: Problem, found: Found, shifted: bool) -> FindingSummary | None:
@@ -179,17 +190,8 @@ def _of_smooth(raw: Problem, found: Found, shifted: bool) -> FindingSummary | No
     if study.design.subjects:
         finding = replace(finding, by_subject=_subject_shares(study, finding))
     if kind == "shift":
-        axis = study.layout.axes[places[0]]
-        for measure, share in MEASURES.items():
-            high, low = (quantile(study, places[0], own, share) for own in (more, less))
-            ranks = (
-                [axis.levels.index(v) for v in (high, low) if v is not None]
-                if isinstance(axis, LevelAxis)
-                else [high, low]
-            )
-            if high is not None and low is not None and ranks[0] > ranks[1]:
-                return replace(finding, measure=measure, values=(high, low))
-        return None
+        measured = _shift_measure(study, places[0], more, less, None)
+        return measured and replace(finding, measure=measured[0], values=measured[1])
     for measure, tail in WIDTHS.items():
         widths = np.array(
             [[width(study, p, own, tail) for own in (more, less)] for p in places[:50]]
@@ -201,6 +203,51 @@ def _of_smooth(raw: Problem, found: Found, shifted: bool) -> FindingSummary | No
             noise = math.sqrt((1 / sizes[0] + 1 / sizes[1]) / len(widths))
             if math.log(ratio) > max(0.01, noise * (3 if shifted else 0.5)):
                 return replace(finding, measure=measure, values=(ratio, 1.0))
+    return None
+
+
+def _of_gated(raw: Problem, found: Found) -> FindingSummary | None:
+    """Of a shift inside a gate."""
+    study, candidate = raw.study, found.candidate
+    place, columns = candidate.places[0], study.columns
+    held, codes = held_rows(study, candidate.gate), columns.coded[place].codes
+    table = counts_among(study, place, held)
+    totals = table.sum(axis=0)
+    if np.count_nonzero(totals[study.balanced]) < 2:
+        return None
+    scores = columns.scores[columns.span(place)][:-1]
+    means = scores @ table / np.maximum(totals, 1e-300)
+    rows = by_sample(study, held, study.rows.weights) * (totals > 0)
+    more, less = _parted(study, means, rows)
+    if (measured := _shift_measure(study, place, more, less, table)) is None:
+        return None
+    above = np.cumsum(table.sum(axis=1)) - table.sum(axis=1) / 2 > totals.sum() / 2
+    counted = held & (codes < columns.coded[place].values)
+    return FindingSummary(
+        "shift",
+        candidate.places,
+        found.evidence,
+        more,
+        less,
+        measure=measured[0],
+        values=measured[1],
+        by_subject=_by_subject(study, np.append(above, False)[codes], counted),
+        among=region_of(study, candidate.gate, 0.0, 0.0),
+    )
+
+
+def _shift_measure(
+    study: Study, place: int, more: tuple[int, ...], less: tuple[int, ...], table: Floats | None
+) -> tuple[str, tuple[Any, Any]] | None:
+    """The first quantile that shows a shift, with its two values."""
+    axis = study.layout.axes[place]
+    for measure, share in MEASURES.items():
+        high, low = (quantile(study, place, side, share, table) for side in (more, less))
+        if high is None or low is None:
+            return None
+        ranks = map(axis.levels.index, (high, low)) if isinstance(axis, LevelAxis) else (high, low)
+        if operator.gt(*ranks):
+            return measure, (high, low)
     return None
 
 
@@ -252,7 +299,8 @@ def _recounted(
     if not found.findings:
         return _from_nodes(study)
     sizes = np.array(study.sizes)
-    old = [*found.regions, *(own.region for own in found.findings if own.region)]
+    parts = [part for finding in found.findings for part in (finding, *finding.also)]
+    old = [*found.regions, *(part.region for part in parts if part.region)]
 
     def region(box: Box, counts: Array) -> RegionSummary:
         gain = table_gain(np.array([counts, sizes - counts], np.float64))
@@ -261,22 +309,84 @@ def _recounted(
     counted = zip(old, count([own.box for own in old]), strict=True)
     new = {own: region(own.box, counts) for own, counts in counted}
 
-    def finding(own: FindingSummary) -> FindingSummary:
-        if own.region is not None:
-            own = _of_region(study, new[own.region], own.evidence)
-            return replace(own, remark=_remark(study, own.region, own.more, own.less))  # type: ignore[arg-type]
-        if own.kind == "shift":
-            sides, share = (own.more, own.less), MEASURES[own.measure]
-            return replace(
-                own, values=tuple(quantile(study, own.places[0], s, share) for s in sides)
-            )
-        return own
+    def finding(held: FindingSummary) -> FindingSummary:
+        if held.among is not None:
+            # Its shares or quantiles are of the gate's rows, and stay those of the subsample.
+            return held
+        if held.region is not None:
+            whole = _of_region(study, new[held.region], held.evidence)
+            remark = _remark(study, new[held.region], whole.more, whole.less)
+            return replace(whole, remark=remark, also=tuple(map(finding, held.also)))
+        if held.kind == "shift":
+            sides, share = (held.more, held.less), MEASURES[held.measure]
+            values = tuple(quantile(study, held.places[0], side, share) for side in sides)
+            return replace(held, values=values)
+        return held
 
     return replace(
         found,
         findings=tuple(map(finding, found.findings)),
         regions=tuple(new[own] for own in found.regions),
     )
+
+
+def _summary(search: Search, found: Found) -> FindingSummary | None:
+    raw, candidate = search.raw, found.candidate
+    study, box, price = raw.study, candidate.box, candidate.price
+    finding: FindingSummary | None
+    if box:
+        region = region_of(study, box, found.evidence + price, price)
+        finding = _of_region(study, region, found.evidence, box)
+    elif candidate.gate and not raw.columns.ordered[candidate.places[0]]:
+        # Of two levels, the second is named, which is "yes" or 1 as a rule.
+        box = candidate.gate | {candidate.places[0]: ((1, 2),)}
+        region = region_of(study, box, found.evidence + price, price)
+        finding = _of_region(study, region, found.evidence, box, candidate.gate)
+    elif candidate.gate:
+        finding = _of_gated(raw, found)
+    else:
+        shifts = (other.candidate for other in search.found if other.candidate.kind == "shift")
+        finding = _of_smooth(raw, found, any({*c.places} & {*candidate.places} for c in shifts))
+        if finding is None and candidate.kind == "shift":
+            # Ties can leave every quantile equal. A share then shows the direction.
+            single = raw.view(found.sample).single(candidate.places[0])
+            return _summary(search, replace(found, candidate=single)) if single else None
+    if finding and raw.judge and study.design.change:
+        course = raw.judge.course(search.values(candidate, raw, found.sample))
+        return replace(finding, course=course)
+    return finding
+
+
+def _united(search: Search, alike: list[Found]) -> FindingSummary | None:
+    """Sets of one column's levels, as one set."""
+    [place], first = alike[0].candidate.places, alike[0]
+    runs = (run for found in alike for run in found.candidate.box[place])
+    box = {place: runs_of(np.unique(np.concatenate([np.arange(*run) for run in runs])))}
+    return _summary(search, replace(first, candidate=replace(first.candidate, box=box)))
+
+
+def _summaries(search: Search, found: list[Found]) -> list[FindingSummary]:
+    """Findings on one column's levels that part the same samples become one. Its parts are the
+    levels that are commoner, those that are rarer, and those that are new or lost."""
+    columns = search.raw.columns
+    groups: dict[object, dict[object, list[tuple[Found, FindingSummary]]]] = {}
+    for each in found:
+        if (finding := _summary(search, each)) is None:
+            continue
+        place, box = finding.places[0], each.candidate.box
+        is_levels = len(box) == 1 and not columns.ordered[place]
+        is_levels = is_levels and box[place][-1][1] <= columns.coded[place].values
+        key = (place, frozenset((finding.more, finding.less))) if is_levels else each
+        parts = groups.setdefault(key, {})
+        parts.setdefault((finding.more, finding.remark), []).append((each, finding))
+    findings = []
+    for parts in groups.values():
+        first, *others = (
+            (len(alike) > 1 and _united(search, [each for each, _ in alike])) or alike[0][1]
+            for alike in parts.values()
+        )
+        findings.append(replace(first, also=tuple(others)))
+    return findings
 
 
 def explain(study: Study) -> Explanation:
@@ -304,30 +414,16 @@ def _explained(study: Study) -> Explanation:
     raw = Problem(
         study, cases, [n for n, name in enumerate(study.layout.columns) if name in singled_out]
     )
-    search = Search(raw, _seeds(study, raw), boxes_only=alone)
+    search = Search(raw, boxes_only=alone)
     with fitted.runner().bar("Explaining") as report:
-        search.run(report)
+        search.run(lambda: _seeds(study, raw), report)
     is_as_fitted = study.data.ranked == fitted.model.labels_only and not (
         alone or study.is_subsample
     )
     if cases.thinned and not search.found and is_as_fitted and study.design.is_plain:
         return _from_nodes(study)
-    found = sorted(search.found, key=lambda own: -round(own.by_itself - own.candidate.price, 6))
-    shifts = {n for own in found if own.candidate.kind == "shift" for n in own.candidate.places}
-    findings = []
-    for own in [] if alone else found:
-        box, price = own.candidate.box, own.candidate.price
-        region = region_of(study, box, own.evidence + price, price) if box else None
-        finding = (
-            _of_smooth(raw, own, bool(shifts & set(own.candidate.places)))
-            if region is None
-            else _of_region(study, region, own.evidence, box)
-        )
-        if finding and raw.judge and study.design.change:
-            finding = replace(
-                finding, course=raw.judge.course(search.values(own.candidate, raw, own.sample))
-            )
-        findings.append(finding)
+    found = sorted(search.found, key=lambda each: -each.strength)
+    findings = [] if alone else _summaries(search, found)
     notes = []
     if cases.thinned and not alone:
         notes.append(
@@ -336,6 +432,4 @@ def _explained(study: Study) -> Explanation:
     if search.cut_short:
         notes.append(f"The search stopped at {len(found)} findings, and there are more.")
     regions = disjoint_regions(raw, found)
-    return Explanation(
-        tuple(filter(None, findings)), tuple(regions), search.importance(), tuple(notes)
-    )
+    return Explanation(tuple(findings), tuple(regions), search.importance(), tuple(notes))

@@ -14,11 +14,15 @@ from .sides import Sides
 
 # A finding has the study's shape of change if that explains this share of what the best one does.
 CLOSE_ENOUGH = 0.8
+# A squared score understates a rare cell by up to this factor, so independent rows keep their
+# likelihood ratio unless the design's model shows far less.
+ROW_SLACK = 2.0
 
 
 class Judge:
     def __init__(self, study: Study, cases: Cases) -> None:
         self.study, self.cases = study, cases
+        self.slack = ROW_SLACK if cases.cluster is None else 1.0
         self.model = study.linear_model_of(cases.rows, cases.counts)
         self._parts: dict[int | Shape, list[Part]] = {}
         self._sides: dict[int, Sides] = {}

@@ -10,12 +10,24 @@ from .._binning.axes import LevelAxis
 from .._binning.ranked import RankAxis
 from .._design.facts import midway
 from .._design.study import Study
-from .._types import Array, Floats
+from .._types import Array, Floats, Mask
 
 
-def shares_of(study: Study, column: int, samples: Sequence[int]) -> Floats:
-    """By code of a value, for these samples together."""
-    counts = study.weighted[study.columns.span(column)][:-1, list(samples)].sum(axis=1)
+def counts_among(study: Study, column: int, held: Mask) -> Floats:
+    """(values, samples): a column's codes among some rows, as the design weighs them."""
+    samples, width = len(study.sizes), study.columns.widths[column]
+    codes = study.columns.coded[column].codes[held].astype(np.intp)
+    weights = None if study.weights is None else study.weights[held]
+    table = np.bincount(codes * samples + study.rows.labels[held], weights, width * samples)
+    return table.reshape(width, samples)[:-1].astype(np.float64)
+
+
+def shares_of(
+    study: Study, column: int, samples: Sequence[int], table: Floats | None = None
+) -> Floats:
+    """By code of a value, for these samples together. A `table` is from `counts_among`."""
+    table = study.weighted[study.columns.span(column)][:-1] if table is None else table
+    counts = table[:, list(samples)].sum(axis=1)
     return np.asarray(counts / max(counts.sum(), 1e-300))
 
 
@@ -33,12 +45,14 @@ def _value(study: Study, column: int, code: int, within: float) -> Any:
     return round(float(low + within * (high - low)), -math.floor(math.log10(high - low)))
 
 
-def quantile(study: Study, column: int, samples: Sequence[int], share: float) -> Any:
+def quantile(
+    study: Study, column: int, samples: Sequence[int], share: float, table: Floats | None = None
+) -> Any:
     """None if the samples have no values."""
-    plain = share == 0.5 and study.design.weights is None
+    plain = share == 0.5 and study.design.weights is None and table is None
     if plain and len(samples) == 1 and column in study.data.exact:
         return study.data.exact[column].medians[samples[0]]
-    shares = shares_of(study, column, samples)
+    shares = shares_of(study, column, samples, table)
     if not shares.any():
         return None
     below = np.cumsum(shares)

@@ -19,11 +19,17 @@ from .._design.cases import Cases
 from .._design.study import Study
 from .._lazy import lazy
 from .._types import Array, Floats
-from .candidates import Candidate, dependence_candidates, inside, is_plain_effect, smooth_candidates
+from .candidates import (
+    LATER,
+    Candidate,
+    dependence_candidates,
+    inside,
+    is_plain_effect,
+    smooth_candidates,
+)
 from .judge import Judge
 from .sides import Sides
 
-PAIR_SEEDS = 3
 # Rows times pairs of columns that a screen may look at, and the fewest rows that are worth it.
 PAIR_WORK = 1e7
 FEWEST_PAIR_ROWS = 1500
@@ -87,20 +93,29 @@ class Problem:
     def only(self, places: Iterable[int]) -> "Problem":
         return self.pricing(set(range(len(self.prices))) - set(places), math.inf)
 
-    def aligning(self, places: Iterable[int], sample: int) -> "Problem":
+    def aligning(self, places: Iterable[int], sample: int, gate: Box | None = None) -> "Problem":
+        """With a `gate`, only inside it, which leaves the column open to a shift of all rows."""
         codes, core, places = list(self.codes), self.core, tuple(places)
+        rows = np.flatnonzero(inside(gate, codes)) if gate else slice(None)
+        labels, weights = self.cases.labels[rows], self.sides(sample).weights[rows] + 1e-9
         # Cases are in a random order already, and that order parts the ties.
-        within = np.arange(len(self.cases), dtype=np.float64) * ((math.sqrt(5) - 1) / 2) % 1
-        weights = self.sides(sample).weights + 1e-9
-        moved = each(lambda place: self._aligned(place, weights, within), places, self.run.threads)
-        for place, own in zip(places, moved, strict=True):
-            codes[place] = own
-            core = core.with_column(place, self.columns.coded[place]._replace(codes=codes[place]))
-        return self._changed(codes=codes, core=core, aligned=self.aligned | set(places))
+        within = np.arange(len(labels), dtype=np.float64) * ((math.sqrt(5) - 1) / 2) % 1
 
-    def _aligned(self, place: int, weights: Floats, within: Floats) -> Array:
-        codes, labels, width = self.codes[place], self.cases.labels, self.columns.widths[place]
-        samples = len(self.study.sizes)
+        def moved(place: int) -> Array:
+            column = codes[place].copy()
+            column[rows] = self._aligned(place, column[rows], labels, weights, within)
+            return column
+
+        for place, column in zip(places, each(moved, places, self.run.threads), strict=True):
+            codes[place] = column
+            core = core.with_column(place, self.columns.coded[place]._replace(codes=column))
+        aligned = self.aligned if gate else self.aligned | set(places)
+        return self._changed(codes=codes, core=core, aligned=aligned)
+
+    def _aligned(
+        self, place: int, codes: Array, labels: Array, weights: Floats, within: Floats
+    ) -> Array:
+        width, samples = self.columns.widths[place], len(self.study.sizes)
         cells = codes.astype(np.intp) * samples + labels
         table = np.bincount(cells, weights, width * samples).reshape(width, samples)
         stays = np.append(self.columns.single_valued(place), False)
@@ -108,11 +123,16 @@ class Problem:
         stays &= stays.sum() <= MOST_SPIKES
         stays[-1] = True
         table[stays] = 0
-        shares = table / np.maximum(table.sum(axis=0), 1e-300)
-        ranks = np.cumsum(shares, axis=0).ravel()[cells] - within * shares.ravel()[cells]
-        pooled = np.cumsum(table.sum(axis=1)) / max(table.sum(), 1e-300)
-        moved = np.searchsorted(pooled[:-1], ranks - 1e-12).clip(max=width - 2)
-        return np.where(stays[codes], codes, moved).astype(np.uint16)
+        # The pooled code at each of as many even ranks as there are rows, to look ranks up in.
+        steps, pooled = len(codes), np.cumsum(table.sum(axis=1))
+        ends = np.rint(pooled * (steps / max(pooled[-1], 1e-300))).astype(np.intp)
+        code_at = np.repeat(np.arange(width, dtype=np.uint16), np.diff(ends, prepend=0))
+        if not len(code_at):
+            return codes
+        shares = table * (steps / np.maximum(table.sum(axis=0), 1e-300))
+        ranks = np.cumsum(shares, axis=0).take(cells) - within * shares.take(cells)
+        moved = code_at.take(ranks.astype(np.intp), mode="clip")
+        return np.where(stays.take(codes), codes, moved)
 
 
 class View:
@@ -124,6 +144,7 @@ class View:
         self.compared, self.aligned = problem.study.compared, problem.aligned
         # Once rows are balanced, the design's model no longer speaks of what is left.
         self.judge, self.sample = None if problem.balanced else problem.judge, sample
+        self.vectors = problem.study.rows.vectors
         self.clustered = problem.cases.cluster is not None
         margins = self.core.margins(self.sides, self.prices, self.run)
         self.table = np.column_stack([margins["first"], margins["second"]])
@@ -149,9 +170,15 @@ class View:
     def smooth(self, most: int) -> list[Candidate]:
         prices = self._smooth_prices.copy()
         prices[list(self.aligned)] = np.inf
-        return list(
+        found = list(
             smooth_candidates(self.columns, self.codes, self.sides, self.table, prices, most)
         )
+        # A shift is told with its change of spread, so the two compete together with a tail.
+        spreads = {c.places: c.net for c in found if c.kind == "spread" and c.net > LATER}
+        return [
+            replace(c, value=c.value + spreads.get(c.places, 0.0)) if c.kind == "shift" else c
+            for c in found
+        ]
 
     @lazy
     def alone(self) -> list[Candidate]:
@@ -178,12 +205,12 @@ class View:
         found = map(Candidate.of_rule, rules)
         return [own for own in found if min(own.places) < self.compared]
 
-    def pair_seeds(self) -> list[Box]:
+    def pair_seeds(self, wanted: int) -> list[Box]:
         rows = int(2 * PAIR_WORK / max(int(np.isfinite(self.prices).sum()), 1) ** 2)
         if rows < min(FEWEST_PAIR_ROWS, len(self.sides.second)):
             return []
         seeds = self.core.pair_seeds(
-            self.sides, self.prices, rows=rows, wanted=PAIR_SEEDS, run=self.run
+            self.sides, self.prices, rows=rows, wanted=wanted, run=self.run
         )
         return [{column: tuple(runs) for column, runs in seed} for seed in seeds]
 
@@ -195,7 +222,7 @@ def leading_boxes(problem: Problem, places: tuple[int, ...], sample: int) -> Ite
         view = problem.view(sample)
         boxes = view.singles(1)
         if len(places) > 1:
-            boxes += view.refined([own.box for own in boxes] + view.pair_seeds())
+            boxes += view.refined([own.box for own in boxes] + view.pair_seeds(1))
         if not boxes:
             return
         yield (best := max(boxes, key=lambda own: own.value))

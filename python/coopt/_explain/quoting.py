@@ -23,6 +23,9 @@ def with_effects(study: Study, explanation: Explanation) -> Explanation:
         is_number = isinstance(study.layout.axes[place], RankAxis) and study.data.ranked
         if finding.kind != "shift" or not is_number or is_from_bins(study, place):
             return finding
+        if finding.among is not None:
+            # The column's effect is over all rows, and would be read as the gate's.
+            return finding
         samples = () if finding.course == "trend" else sorted([finding.more[0], finding.less[0]])
         contrast = contrast_of(*samples)
         estimator, tally = contrast.of_values(place)

@@ -72,7 +72,7 @@ def _weighting(study: Study, raw: Floats, shares: Floats) -> str:
         "weighted": design.is_sampled,
         "in the samples' common mix": design.covariates,
     }
-    return " and ".join(way for way, applies in ways.items() if applies)
+    return " and ".join(way for way, applies in ways.items() if applies) or "weighted"
 
 
 def counted_region(

@@ -44,6 +44,10 @@ class Sides(NamedTuple):
         scales = by_side.take(self.second.view(np.uint8))
         return Sides(self.second, weights * scales, squares * scales**2)
 
+    def among(self, rows: Array) -> "Sides":
+        """Of the rows at these positions."""
+        return Sides(self.second[rows], self.weights[rows], self.squares[rows]).times(1.0)
+
     def balanced(self, cells: Array) -> "Sides":
         """With the same share of each side in every cell. A cell of one side alone drops out."""
         shares = self.tally(cells, int(cells.max()) + 1) / np.maximum(self.totals(), 1e-300)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._binning.axes import in_runs
+from .._binning.layout import Binned, Box
 from .._explain.answers import FindingSummary
 from .._show.summary import Scene
 from .._text import shorten, shortened
@@ -47,7 +49,20 @@ def _draw_subjects(ax: Axes, scene: Scene, finding: FindingSummary, shares: Floa
     ax.set(xlim=(-0.5, len(places) - 0.5), ylim=(0, min(1.08 * shares[held].max(), 1) or 1))
     share_axis(ax.yaxis)
     what = SHARE_OF[finding.kind].format(shorten(scene.layout.axes[finding.places[0]].label, 24))
+    if finding.among and finding.kind == "shift":
+        what = f"of the gate {what}"
     ax.set_ylabel(f"each subject's share\n{what}", fontsize=SMALL + 1, **LITERAL)
+
+
+def _inside(scene: Scene, gate: Box) -> Scene:
+    """With the gate's rows alone, so that shares are of those."""
+    held = np.all([in_runs(scene.rows.bins[column], runs) for column, runs in gate.items()], axis=0)
+    every = scene.rows
+    counts = None if every.weights is None else every.weights[held]
+    rows = Binned([bins[held] for bins in every.bins], every.labels[held], counts)
+    sizes = np.bincount(rows.labels, rows.weights, len(scene.sizes)).astype(np.int64)
+    mass = None if scene.mass is None else scene.mass[held]
+    return replace(scene, rows=rows, sizes=tuple(sizes.tolist()), mass=mass)
 
 
 def draw_finding(
@@ -67,7 +82,12 @@ def draw_finding(
     names = [scene.layout.axes[place].name for place in finding.places]
     others = [name for name in names[1:] if not one_detector(names[0], name)]
     shown = names[:1] + (others[:1] if finding.kind in ("region", "dependence") else [])
-    regions = () if finding.region is None else (finding.region,)
+    gate = finding.among.box if finding.among and finding.kind == "shift" else None
+    regions = tuple(part.region for part in (finding, *finding.also) if part.region)
+    if gate:
+        scene = _inside(scene, gate)
     draw_regions(replace(scene, regions=regions, numbered_from=number), ax, shown, key=False)
+    if gate:
+        ax.set_ylabel("share of the sample's rows in the gate", fontsize=SMALL + 1)
     title(ax, text)
     return ax

@@ -1,6 +1,7 @@
 """A finding as one sentence, and as data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,14 @@ def figures(values: Sequence[Any]) -> list[str]:
     return ["none" if value is None else number(value) for value in rounded]
 
 
+def _quantiles(values: Sequence[Any]) -> list[str]:
+    """With commas from five digits on, so that a year has none."""
+    return [
+        f"{int(text):,}" if isinstance(value, float) and text.isdecimal() and value >= 1e4 else text
+        for value, text in zip(values, figures(values), strict=True)
+    ]
+
+
 def shares_text(shares: Floats, counts: Array, labels: Sequence[str], weighting: str) -> str:
     order, texts = np.argsort(-shares, kind="stable"), percents(shares)
     shown = order if len(order) <= MOST_LISTED else order[[0, 1, -1]]
@@ -72,13 +81,19 @@ def _course(finding: FindingSummary, cast: Cast, up: str, down: str) -> str:
     return f"is {up if rises else down} {where}"
 
 
+def _gate(finding: FindingSummary, cast: Cast) -> Box:
+    """A stored result may have a region with conditions on covariates, and no `among`."""
+    if finding.among is not None:
+        return finding.among.box
+    box = finding.region.box if finding.region else {}
+    return {column: runs for column, runs in box.items() if column >= cast.compared}
+
+
 def _region_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     assert finding.region is not None
-    layout, compared, labels = cast.layout, cast.compared, cast.labels
+    layout, gate, labels = cast.layout, _gate(finding, cast), cast.labels
     box, counts = finding.region.box, finding.region.counts
-    claim = layout.describe({column: runs for column, runs in box.items() if column < compared}, 8)
-    if among := {column: runs for column, runs in box.items() if column >= compared}:
-        claim += f", among rows with {layout.describe(among, 8)}"
+    claim = layout.describe({column: runs for column, runs in box.items() if column not in gate}, 8)
     less = _group(finding.less, finding, labels)
     if finding.remark.endswith("level"):
         several = sum(stop - start for runs in box.values() for start, stop in runs) > 1
@@ -89,6 +104,8 @@ def _region_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     weighting = finding.region.weighting
     if finding.course:
         claim = f"the share with {claim} {_course(finding, cast, 'higher', 'lower')}"
+    elif gate:
+        claim = f"the share with {claim} is higher in {_group(finding.more, finding, labels)}"
     if len(labels) <= MOST_LISTED:
         return claim, shares_text(shares, counts, labels, weighting)
 
@@ -111,7 +128,8 @@ def _course_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
         ratio = f"{finding.values[0]:.3g} times as wide at {more} as at {less}"
         return f"the spread of {subject} {course}", f"the {finding.measure} is {ratio}"
     first_part, second_part = cast.labels
-    later, first = figures(finding.values if finding.more == (1,) else finding.values[::-1])
+    values = finding.values if finding.more == (1,) else finding.values[::-1]
+    later, first = _quantiles(values)
     if len(names) > 1:
         subject = (
             f"the average of {subject}" if finding.remark == "on average" else f"each of {subject}"
@@ -158,7 +176,7 @@ def _smooth_parts(
         )
         than = than if ratio < 1.95 else than.replace("than", "as", 1)
         return f"{subject} about {much} spread out in {more}{than}, by the {finding.measure}", ""
-    high, low = figures(finding.values)
+    high, low = _quantiles(finding.values)
     leader = f"{names[0]} has " if len(names) > 1 else ""
     if apart(finding) == finding.less:
         return (
@@ -189,19 +207,32 @@ def _vector_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     return claim, shares_text(place.shares, place.counts, labels, weighting)
 
 
-def sentence_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
-    """What differs, and the figures that show it, which can be empty."""
-    if cast.across:
-        return change_parts(finding, cast)
-    if finding.region is not None:
-        return _region_parts(finding, cast)
-    if finding.place is not None and finding.kind != "spread":
-        return _vector_parts(finding, cast)
+def _shape_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+    """Of a shift, a spread or a dependence."""
     if finding.course and finding.kind in ("shift", "spread"):
         (claim, shown), first = _course_parts(finding, cast), 1
     else:
         (claim, shown), first = _smooth_parts(finding, cast.layout, cast.labels), apart(finding)[0]
     return claim, shown + quoted_effect(finding, cast, first)
+
+
+def sentence_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+    """What differs, and the figures that show it, which can be empty."""
+    if cast.across:
+        return change_parts(finding, cast)
+    if finding.place is not None and finding.kind != "spread":
+        return _vector_parts(finding, cast)
+    if finding.region is not None:
+        claim, shown = _region_parts(finding, cast)
+        for other in finding.also:
+            shown += f"; and {': '.join(_region_parts(other, cast))}"
+    elif finding.among is not None:
+        claim, shown = _shape_parts(replace(finding, places=finding.places[:1]), cast)
+        shown += f", in {counted(int(finding.among.counts.sum()), 'row')}"
+    else:
+        claim, shown = _shape_parts(finding, cast)
+    gate = _gate(finding, cast)
+    return f"among rows with {cast.layout.describe(gate, 8)}, {claim}" if gate else claim, shown
 
 
 def sentence(finding: FindingSummary, cast: Cast) -> str:

@@ -32,6 +32,8 @@ def finding_data(finding: FindingSummary, cast: Cast) -> dict[str, Any]:
         "more": plain([cast.samples[sample] for sample in finding.more]),
         "less": plain([cast.samples[sample] for sample in finding.less]),
         "region": finding.region and region_data(finding.region, cast.layout),
+        "also": [region_data(part.region, cast.layout) for part in finding.also if part.region],
+        "among": finding.among and region_data(finding.among, cast.layout),
         "measure": finding.measure or None,
         "values": plain(finding.values),
         "effect": finding.effect and effect_data(finding.effect),
