@@ -1,7 +1,7 @@
 """Picks findings one at a time, each on what the others leave unexplained; see docs/method.md.
 
-Each constant stays because, without it, faults like those of benches/planted.py are missed, innocent
-columns are named, or real tables get dozens of findings that say the same.
+Each constant stays because, without it, faults like those of benches/planted.py are missed,
+innocent columns are named, or real tables get dozens of findings that say the same.
 """
 
 import math
