@@ -32,7 +32,7 @@ def test_released_pickles_give_their_answers_and_can_be_stored_again(name):
     result = pickle.loads(data)
     assert_same(answers(result, points), expected)
     assert_same(answers(pickle.loads(pickle.dumps(result)), points), expected)
-    assert all(region.shown_rule in str(result.regions()) for region in result.regions())
+    assert all(str(region) in str(result.regions()) for region in result.regions())
     if isinstance(result, coopt.Comparison):
         assert result.differs == (len(result.to_dict()["regions"]) > 0)
 

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -71,6 +72,20 @@ def serial_blas() -> Iterator[None]:
         yield
     finally:
         _LIMIT.leave()
+
+
+def ahead(task: Callable[[Item], Value], items: Sequence[Item], threads: int) -> Iterator[Value]:
+    """In order, while other threads make the next few. For values too large to hold all at once."""
+    if threads <= 1:
+        yield from map(task, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        coming = deque(pool.submit(task, item) for item in items[:threads])
+        for item in items[threads:]:
+            coming.append(pool.submit(task, item))
+            yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
 
 
 def each(task: Callable[[Item], Value], items: Sequence[Item], threads: int) -> list[Value]:

@@ -144,8 +144,9 @@ def _in_memory(samples: Samples, request: Request, seed: int) -> Study:
     ):
         notes += dependence_hints(study, samples)
     notes += ordered_label_hint(study)
-    exact = exact_facts(samples, study.rows, study.columns, study.compared)
-    amounts = amounts_of(samples, study.data.layout.axes, study.rows, study.design)
+    threads = request.runner.for_columns(len(study.rows))
+    exact = exact_facts(samples, study.rows, study.columns, study.compared, threads)
+    amounts = amounts_of(samples, study.data.layout.axes, study.rows, study.design, threads)
     data = replace(study.data, exact=exact, amounts=amounts, inputs=samples.kept_inputs())
     return study.revised(fitted=replace(fitted, notes=(*fitted.notes, *notes)), data=data)
 

@@ -24,6 +24,9 @@ class Run(NamedTuple):
 INLINE = Run(0)
 # A call that ends sooner shows no bar, which would only flicker.
 QUIET_SECONDS = 2.0
+# On fewer rows, threads wait for the interpreter longer than they work. Each holds a copy of its
+# column, so together they take no more values than the second number.
+SHORT_COLUMN, MOST_IN_FLIGHT = 10_000, 10_000_000
 
 
 @cache
@@ -85,6 +88,10 @@ class Runner:
     @property
     def workers(self) -> int:
         return self.threads or _default_threads()
+
+    def for_columns(self, rows: int) -> int:
+        """The threads that are worth using, where each takes a whole column of so many rows."""
+        return 1 if rows < SHORT_COLUMN else min(self.workers, max(MOST_IN_FLIGHT // rows, 1))
 
     def shows_progress(self) -> bool:
         if self.progress is not None:

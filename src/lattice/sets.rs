@@ -24,6 +24,40 @@ pub(crate) fn bit_sets(
     Ok(bits)
 }
 
+/// As `bit_sets`, where a row's set is the `bits` of its code that lie above the lowest `shift`.
+/// Each bit halves the sets so far, which spares a scattered write for each row.
+fn cell_sets(codes: &[u32], shift: u32, bits: u32) -> Result<Vec<u64>> {
+    let words = codes.len().div_ceil(64);
+    let mut sets = filled(0, words << bits)?;
+    vectorised(
+        #[inline(always)]
+        || {
+            for (word, codes) in codes.chunks(64).enumerate() {
+                sets[word] = u64::MAX >> (64 - codes.len());
+                for bit in 0..bits {
+                    let upper = rows_with_bit(codes, shift + bit);
+                    for lower in (0..1 << bit).map(|set| set * words + word) {
+                        sets[lower + (words << bit)] = sets[lower] & upper;
+                        sets[lower] &= !upper;
+                    }
+                }
+            }
+        },
+    );
+    Ok(sets)
+}
+
+#[inline(always)]
+fn rows_with_bit(codes: &[u32], bit: u32) -> u64 {
+    let half = |codes: &[u32]| {
+        u64::from(codes.iter().zip(0..32).fold(0, |all, (code, at)| all | (code >> bit & 1) << at))
+    };
+    match codes.as_chunks::<32>() {
+        ([low, high], _) => half(low) | half(high) << 32,
+        _ => codes.iter().rev().fold(0, |all, code| all << 1 | u64::from(code >> bit & 1)),
+    }
+}
+
 /// The rows of each cell, by column and level.
 pub(crate) struct Sets {
     words: usize,
@@ -53,10 +87,7 @@ impl Sets {
         }
         let cells = control.map_range(space.columns(), |(): &mut (), column| {
             let bits = (1..=space.levels(column).min(depth)).map(|level| space.bits(column, level));
-            let sets = |bits: u32| {
-                let cell = |&code: &u32| (code >> (coded.bits[column] - bits)) as usize;
-                bit_sets(1 << bits, coded.len, coded.columns[column].iter().map(cell).zip(0..))
-            };
+            let sets = |bits| cell_sets(&coded.columns[column], coded.bits[column] - bits, bits);
             bits.take_while(|&bits| bits <= MOST_BITS).map(sets).collect()
         })?;
         Ok(Some(Self { words: coded.len.div_ceil(64), cells }))

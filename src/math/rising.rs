@@ -34,7 +34,7 @@ pub struct Rising {
 }
 
 impl Rising {
-    const LARGEST_TABULATED: u64 = 4096;
+    const LARGEST_TABULATED: u64 = 8192;
 
     pub fn new(a: f64, largest_count: u64) -> Self {
         let mut table = vec![0.0];

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::tiles::Tiles;
 use super::{Assignment, Leaf, MAX_RECURSIONS, Model, Recursion};
-use crate::math::{LOG_ZERO, Rising, exp, log_add, log_rising};
+use crate::math::{LOG_ZERO, Rising, exp, ln, log_rising};
 
 pub(crate) type Counts = SmallVec<[u32; 4]>;
 pub(crate) type Children = SmallVec<[Child; 2]>;
@@ -60,6 +60,8 @@ struct Ratio {
 pub(super) const SMALL: usize = 32;
 /// Factors within `e^±340` can be multiplied in pairs without overflow.
 const SAFE_LOG: f64 = 340.0;
+/// A term this far below another is lost in its rounding.
+const NEGLIGIBLE_LOG: f64 = 37.0;
 
 /// One term of all recursions at once: from a table for small counts, and else computed.
 #[derive(Clone, Copy)]
@@ -173,7 +175,7 @@ impl Scorer {
     #[inline]
     pub fn own_term(&self, recursion: usize, counts: &[u32]) -> f64 {
         match self.model.recursions[recursion].assignment {
-            Assignment::Given => self.labels(recursion, counts).0,
+            Assignment::Given => self.log_labels(recursion, counts),
             Assignment::Likeliest => n_log_n(total(counts)),
             _ => self.ratios[recursion].parts.at(counts),
         }
@@ -258,13 +260,22 @@ impl Scorer {
 
     /// A node below the root as a leaf of labels, and the probability that it is no background.
     pub fn labels(&self, recursion: usize, counts: &[u32]) -> (f64, f64) {
-        let [background, other] = self.log_backgrounds[recursion];
+        let value = self.log_labels(recursion, counts);
+        let gain = if total(counts) < 2 { 0.0 } else { self.differing_labels(recursion, counts) };
+        (value, (self.log_backgrounds[recursion][1] + gain - value).exp())
+    }
+
+    #[inline]
+    fn log_labels(&self, recursion: usize, counts: &[u32]) -> f64 {
         if total(counts) < 2 {
-            return (0.0, other.exp());
+            return 0.0;
         }
+        let [background, other] = self.log_backgrounds[recursion];
         let differing = other + self.differing_labels(recursion, counts);
-        let value = log_add(background, differing);
-        (value, (differing - value).exp())
+        match (background - differing).abs() {
+            gap if gap > NEGLIGIBLE_LOG => background.max(differing),
+            gap => background.max(differing) + ln(1.0 + exp(-gap)),
+        }
     }
 
     /// Labels with Dirichlet shares, against labels with their overall shares.
@@ -278,7 +289,7 @@ impl Scorer {
     pub fn leaf(&self, recursion: usize, depth: usize, counts: &[u32], base: f64) -> f64 {
         match self.model.recursions[recursion].leaf {
             Leaf::Base => base,
-            Leaf::Labels { .. } if depth > 0 => self.labels(recursion, counts).0,
+            Leaf::Labels { .. } if depth > 0 => self.log_labels(recursion, counts),
             _ => 0.0,
         }
     }

@@ -4,6 +4,7 @@ use crate::math::vectorised;
 use crate::{Control, Result};
 
 const BLOCK: usize = 1 << 15;
+const SIDE_BY_SIDE: usize = 8;
 
 fn blocks<'a, B>(values: &'a [f64], bins: &'a mut [B]) -> Vec<(&'a [f64], &'a mut [B])> {
     values.chunks(BLOCK).zip(bins.chunks_mut(BLOCK)).collect()
@@ -52,13 +53,30 @@ pub fn bin_by_edges<B: Send>(
     control: &Control,
 ) -> Result<()> {
     control.map(blocks(values, bins), |(): &mut (), (values, bins)| {
-        for (bin, &value) in bins.iter_mut().zip(values) {
-            let place = edges.partition_point(|&edge| edge <= value);
-            *bin = narrow(if value.is_nan() { edges.len() + 1 } else { place } as u32);
+        for (bins, values) in bins.chunks_mut(SIDE_BY_SIDE).zip(values.chunks(SIDE_BY_SIDE)) {
+            let padded = std::array::from_fn(|at| values.get(at).copied().unwrap_or(0.0));
+            for ((bin, value), place) in bins.iter_mut().zip(values).zip(places(edges, padded)) {
+                *bin = narrow(if value.is_nan() { edges.len() + 1 } else { place } as u32);
+            }
         }
         Ok(())
     })?;
     Ok(())
+}
+
+/// Binary searches in step, so that one's reads are under way while another waits for its own.
+#[inline(always)]
+fn places(edges: &[f64], values: [f64; SIDE_BY_SIDE]) -> [usize; SIDE_BY_SIDE] {
+    let (mut places, mut left) = ([0; SIDE_BY_SIDE], edges.len());
+    while left > 0 {
+        let half = left.div_ceil(2);
+        for (place, value) in places.iter_mut().zip(values) {
+            let is_past = edges[*place + half - 1] <= value;
+            *place = std::hint::select_unpredictable(is_past, *place + half, *place);
+        }
+        left -= half;
+    }
+    places
 }
 
 /// The number with the fewest digits in `(below, above]`, so that a cut prints as it is.
@@ -98,6 +116,18 @@ mod tests {
         assert_eq!(bin_by_halving(&values, (0.1, 0.7), 1, &mut bins, |b| b, &control), Ok(true));
         assert_eq!(bins, [0, 0, 1, 1]);
         assert_eq!(bin_by_halving(&values, (0.2, 0.7), 1, &mut bins, |b| b, &control), Ok(false));
+    }
+
+    #[test]
+    fn searches_in_step_equal_the_standard_search() {
+        for count in 0..20 {
+            let edges: Vec<f64> = (0..count).map(f64::from).collect();
+            for start in -2..2 * count {
+                let values = std::array::from_fn(|at| (f64::from(start) + at as f64) / 2.0);
+                let expected = values.map(|value| edges.partition_point(|&edge| edge <= value));
+                assert_eq!(places(&edges, values), expected);
+            }
+        }
     }
 
     #[test]

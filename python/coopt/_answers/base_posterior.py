@@ -33,7 +33,12 @@ class BasePosterior:
     def __init__(self, fitted: Fitted) -> None:
         self._fitted = fitted
         # Solves now, so that errors and Ctrl-C belong to the call that fits.
-        self._whole, self._log_ratio = fitted.root_posterior()
+        if fitted.steps is None:
+            fitted.root_posterior()
+
+    @property
+    def _whole(self) -> float:
+        return self._fitted.root_posterior()[0]
 
     @property
     def columns(self) -> tuple[Name, ...]:
@@ -64,7 +69,7 @@ class BasePosterior:
     def log_marginal_likelihood(self) -> float:
         """The log density of all rows, in the data's own units."""
         self._require_densities("log_marginal_likelihood")
-        return self._log_ratio + self._fitted.log_base
+        return self._fitted.root_posterior()[1] + self._fitted.log_base
 
     def hmap(self) -> Tree:
         """The hierarchical maximum a posteriori tree, built from the root down."""

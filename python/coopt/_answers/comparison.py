@@ -327,7 +327,6 @@ class Comparison:
             importance=self.importance if self._verdict.explains else {},
             regions=self._explanation.regions,
             notes=self.notes,
-            model=posterior._model,
             separators=separators(study) if self._verdict.detected else (),
             design=study.design.description,
             null=study.design.null,
@@ -343,7 +342,8 @@ class Comparison:
         metrics: tuple[Metric, ...] = ("l1", "hellinger2")
         distances = tuple(self.posterior._draws(self.distances, metric) for metric in metrics)
         segments = self._segments._full if self._segments else None
-        return Details(distances, self._by_column, self.importance, self._effects, segments)
+        model = self.posterior._model
+        return Details(model, distances, self._by_column, self.importance, self._effects, segments)
 
     def _scene(self) -> Scene:
         study = self.posterior._study

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._blas import ahead
 from .._checks import NothingToCompare
 from .._input.column import Column
 from .._input.literals import as_spelled
@@ -12,7 +13,8 @@ from .._text import column_label, counted, listing
 from .._types import Array, Floats, Name
 from .axes import Axis, LevelAxis, bin_inside, check_complete
 from .layout import BRIEF_ROWS, Binning, Proposal
-from .measures import Ranker
+from .measures import Ranker, ranks_of
+from .ranked import Ranks
 from .recipes import Cuts, Pooled, Recipe
 from .spaces import Categories, ColumnSpace, Interval, Ordinal
 from .stated_axis import build_axis
@@ -57,10 +59,16 @@ def adaptive_binning(
     vectors: dict[int, Array] = {}
     said: dict[str, list[str]] = {}
     ranker = Ranker(samples, said)
+    names = list(samples.parts)
+
+    def pooled(name: Name) -> tuple[Column, Ranks | None]:
+        column = samples.column(name)
+        return column, ranks_of(column, samples.weights)
+
+    columns = ahead(pooled, names, runner.for_columns(len(samples.labels)))
     with runner.bar("Ranking") as report:
-        for place, name in enumerate(samples.parts):
-            report(place / len(samples.parts))
-            column = samples.column(name)
+        for place, (name, (column, ranks)) in enumerate(zip(names, columns, strict=True)):
+            report(place / len(names))
             if not keep_missing:
                 check_complete(column, name)
             if column.kind == "vector" and not column.missing().all():
@@ -81,7 +89,7 @@ def adaptive_binning(
                 continue
             if name not in spaces and column.kind == "category":
                 column = read_measures(name, column, samples, True, said)
-            axis, counts, places = _axis(name, column, spaces.get(name), ranker)
+            axis, counts, places = _axis(name, column, ranks, spaces.get(name), ranker)
             if (
                 isinstance(axis, LevelAxis)
                 and not (axis.ordered or name in spaces)
@@ -149,7 +157,7 @@ def _split_at_once(axis: Axis) -> tuple[int, int]:
 
 
 def _axis(
-    name: Name, column: Column, space: ColumnSpace | None, ranker: Ranker
+    name: Name, column: Column, ranks: Ranks | None, space: ColumnSpace | None, ranker: Ranker
 ) -> tuple[Axis, Floats, Floats]:
     """A column's axis, and the pooled rows and the place on a line of each bin: (size,) each."""
     has_missing = column.has_missing()
@@ -164,7 +172,7 @@ def _axis(
         column = read.as_number() or read.as_time() or column
     if space is not None:
         _check_stated_range(name, column.take(~column.missing()), space)
-    axis = ranker.axis(name, column, has_missing, space is not None)
+    axis = ranker.axis(name, column, ranks, space is not None)
     return axis, axis.ranks.counts, axis.ranks.places()
 
 

@@ -37,18 +37,31 @@ def _clear_of_values(edges: Floats, ranks: Ranks) -> Floats:
         return np.where(mistaken, _core.roundest_between(below / 2 + above / 2, above), edges)
 
 
+def _present(column: Column, weights: Array | None) -> tuple[Array, Array | None]:
+    if not column.has_missing():
+        return column.values, weights
+    present = ~column.missing()
+    return column.values[present], None if weights is None else weights[present]
+
+
+def ranks_of(column: Column, weights: Array | None) -> Ranks | None:
+    """None unless it holds numbers or times."""
+    if column.kind not in ("number", "time"):
+        return None
+    values, weights = _present(column, weights)
+    return rank(values, weights, RESOLUTION) if len(values) else None
+
+
 class Ranker:
     """Ranks the columns of some samples. What it does to them is entered in `said`."""
 
     def __init__(self, samples: Samples, said: dict[str, list[str]]) -> None:
         self.samples, self.said, self.lattices = samples, said, Lattices(samples)
 
-    def axis(self, name: Name, column: Column, has_missing: bool, stated: bool) -> RankAxis:
-        values, weights = column.values, self.samples.weights
-        if has_missing:
-            present = ~column.missing()
-            values, weights = values[present], None if weights is None else weights[present]
-        ranks = rank(values, weights, RESOLUTION)
+    def axis(self, name: Name, column: Column, ranks: Ranks | None, stated: bool) -> RankAxis:
+        """`ranks` are the column's, if they are known."""
+        values, weights = _present(column, self.samples.weights)
+        ranks, has_missing = ranks or rank(values, weights, RESOLUTION), len(values) < len(column)
         if values.dtype != np.float64:
             return RankAxis(name, len(ranks.counts), has_missing, ranks, ranks.round_edges())
         below, above = ranks.highest[:-1], ranks.lowest[1:]

@@ -8,6 +8,7 @@ import numpy as np
 from .._binning.axes import Axis
 from .._binning.layout import Binned
 from .._binning.ranked import RankAxis
+from .._blas import each
 from .._input.samples import Samples
 from .._input.times import SECONDS, evenly_spaced, tick
 from .._store.records import record
@@ -131,18 +132,21 @@ def values_in_bins(axis: RankAxis, bins: Array, steps: Array | None) -> Floats:
         return np.asarray(low[bins] + (width / STEPS_IN_BIN)[bins] * steps)
 
 
-def amounts_of(samples: Samples, axes: tuple[Axis, ...], rows: Binned, design: Design) -> Amounts:
-    sums, steps, steps_along = {}, {}, None
-    wide = [
-        (axis, bins) for axis, bins in zip(axes, rows.bins, strict=False) if has_wide_bins(axis)
-    ]
-    for axis, bins in wide if design.is_plain or len(wide) * len(rows) <= MOST_STEPS else ():
+def amounts_of(
+    samples: Samples, axes: tuple[Axis, ...], rows: Binned, design: Design, threads: int
+) -> Amounts:
+    def of_column(place: int) -> tuple[Name, Array]:
+        axis, bins = axes[place], rows.bins[place]
         assert isinstance(axis, RankAxis)
         values = axis.comparable(samples.column(axis.name))
         if design.is_plain:
-            sums[axis.name] = sums_by_sample(axis, values, bins, rows, len(samples.names))
-        else:
-            steps[axis.name] = steps_in_bins(axis, values, bins)
+            return axis.name, sums_by_sample(axis, values, bins, rows, len(samples.names))
+        return axis.name, steps_in_bins(axis, values, bins)
+
+    wide = [place for place, axis in enumerate(axes[: len(rows.bins)]) if has_wide_bins(axis)]
+    fits = design.is_plain or len(wide) * len(rows) <= MOST_STEPS
+    made, steps_along = dict(each(of_column, wide if fits else [], threads)), None
+    sums, steps = (made, {}) if design.is_plain else ({}, made)
     if (along := design.along) and isinstance(along.axis, RankAxis) and has_wide_bins(along.axis):
         [given] = samples.design_columns("along").values()
         steps_along = steps_in_bins(along.axis, (in_order(given) or given).values, along.bins)

@@ -78,18 +78,17 @@ def cases_of(study: Study, most: int | None) -> Cases:
     for values in [*orderings, design.cluster, design.strata]:
         keys = keys if values is None else _mixed(keys, values[index])
     order = np.argsort(keys)
-    if design.base_weights is not None and (keys[order[1:]] == keys[order[:-1]]).any():
+    breaks = np.diff(keys[order]) != 0
+    if design.base_weights is not None and not breaks.all():
         # Equal rows of unequal weight stay apart. Ranks, unlike bits, survive a change of scale.
         order = np.lexsort((design.base_weights[index], keys))
-    breaks = keys[order[1:]] != keys[order[:-1]]
-    if design.base_weights is not None:
         breaks |= np.diff(design.base_weights[index[order]]) != 0
     starts = np.flatnonzero(np.append(True, breaks))
     firsts = index[order[starts]]
     cases = Cases(
         rows=firsts,
         labels=rows.labels[firsts],
-        counts=np.add.reduceat(counts[order], starts),
+        counts=counts[order] if breaks.all() else np.add.reduceat(counts[order], starts),
         each=np.ones(len(firsts)) if design.weights is None else design.weights[firsts],
         cluster=None if design.cluster is None else design.cluster[firsts],
         sample_rank=sample_rank,

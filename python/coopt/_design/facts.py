@@ -7,6 +7,7 @@ import numpy as np
 
 from .._binning.layout import Binned
 from .._binning.ranked import RankAxis
+from .._blas import each
 from .._input.samples import Samples
 from .._store.records import record
 from .._types import Array, Floats
@@ -41,7 +42,7 @@ def _exact(values: Array, bins: Array, rows: Binned, counts: Floats) -> Exact:
     ends = np.flatnonzero(counts[:, 0])[[0, -1]] if below[-1, 0] else np.zeros(0, np.int64)
     wanted = np.zeros(len(counts) + 1, bool)
     wanted[middle] = wanted[ends] = True
-    near = np.flatnonzero(wanted[bins])
+    near = np.flatnonzero(wanted.take(bins))
     near = near[np.argsort(values[near], kind="stable")]
     values, bins, labels = values[near], bins[near], rows.labels[near]
     weights = np.ones(len(near)) if rows.weights is None else rows.weights[near]
@@ -65,17 +66,18 @@ def _exact(values: Array, bins: Array, rows: Binned, counts: Floats) -> Exact:
 
 
 def exact_facts(
-    samples: Samples, rows: Binned, columns: Columns, compared: int
+    samples: Samples, rows: Binned, columns: Columns, compared: int, threads: int
 ) -> dict[int, Exact]:
-    return {
-        place: _exact(
-            samples.column(axis.name).values,
-            rows.bins[place],
-            rows,
-            columns.counts[columns.span(place)][:-1],
-        )
+    places = [
+        place
         for place, axis in enumerate(columns.axes[:compared])
         if isinstance(axis, RankAxis)
         and not columns.single_valued(place).all()
         and all(part.kind != "category" for part in samples.parts[axis.name])
-    }
+    ]
+
+    def of_column(place: int) -> Exact:
+        values = samples.column(columns.axes[place].name).values
+        return _exact(values, rows.bins[place], rows, columns.counts[columns.span(place)][:-1])
+
+    return dict(zip(places, each(of_column, places, threads), strict=True))

@@ -114,7 +114,7 @@ def _copies(study: Study, samples: Samples) -> Iterator[str]:
     keys = study.rows.labels[:rows].astype(np.uint64)
     for place in range(study.compared) if study.compared <= MOST_COLUMNS else finest:
         keys = (keys ^ study.rows.bins[place][:rows]) * np.uint64(0x9E3779B97F4A7C15)
-    if len(np.unique(keys)) > (1 - MANY_COPIES) * rows:
+    if 1 + np.count_nonzero(np.diff(np.sort(keys))) > (1 - MANY_COPIES) * rows:
         return
     given = (samples.column(columns.axes[place].name).values[:rows] for place in finest)
     values = np.array([column for column in given if column.dtype == np.float64]).reshape(-1, rows)

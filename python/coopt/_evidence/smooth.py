@@ -78,19 +78,23 @@ def _leading(features: Array, shares: Array, most: int, random: np.random.Genera
     return np.asarray(features @ directions)
 
 
-def _products(features: Array, first: Array, second: Array) -> Array:
-    products = np.empty((len(features), len(first)), features.dtype)
-    for at in range(0, len(features), ROWS_IN_CACHE):
-        rows = features[at : at + ROWS_IN_CACHE]
-        np.multiply(rows.take(first, 1), rows.take(second, 1), out=products[at : at + len(rows)])
-    return products
+def _products(features: Array, with_squares: bool) -> Array:
+    """Of each pair of columns, in the order of `np.triu_indices`. Squares are scaled to the
+    variance that the others have."""
+    columns, gap = np.ascontiguousarray(features.T), int(not with_squares)
+    width, start = len(columns) - gap, 0
+    products = np.empty((width * (width + 1) // 2, len(features)), features.dtype)
+    for first in range(width):
+        np.multiply(columns[first], columns[first + gap :], out=products[start:][: width - first])
+        if with_squares:
+            products[start] *= np.float32(0.5**0.5)
+        start += width - first
+    return products.T
 
 
 def _quadratic(linear: Array, shares: Array) -> Block:
     white = linear @ whitening(linear, shares).astype(np.float32)
-    i, j = np.triu_indices(white.shape[1])
-    scales = np.where(i == j, 0.5**0.5, 1).astype(np.float32)
-    return Block(_products(white, i, j) * scales, [Use("quadratic", "dense")])
+    return Block(_products(white, with_squares=True), [Use("quadratic", "dense")])
 
 
 def _copied(block: Block) -> Block:
@@ -98,8 +102,7 @@ def _copied(block: Block) -> Block:
 
 
 def _pairs(linear: Array) -> Block:
-    i, j = np.triu_indices(linear.shape[1], 1)
-    return Block(_products(linear, i, j), [Use("one dependence", "sparse")])
+    return Block(_products(linear, with_squares=False), [Use("one dependence", "sparse")])
 
 
 def _kernel(name: str, distances: Array, between: Floats, count: int) -> Block:

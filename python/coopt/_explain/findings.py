@@ -409,7 +409,8 @@ def _explained(study: Study) -> Explanation:
     cases = cases_of(study, int(min(most, max(MOST_VALUES / len(study.columns), 2000))))
     fitted, alone = study.fitted, len(study.samples) == 1
     singled_out = {
-        fitted.layout.axes[c].name for c in (fitted.core.table_columns() if fitted.steps else ())
+        fitted.layout.axes[c].name
+        for c in (fitted.at_roots.table_columns() if fitted.steps else ())
     }
     raw = Problem(
         study, cases, [n for n, name in enumerate(study.layout.columns) if name in singled_out]

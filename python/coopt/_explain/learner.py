@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from .._blas import serial_blas
 from .._design.study import Study
-from .._run import Run
+from .._run import SHORT_COLUMN, Run
 from .._types import Array, Floats, Mask
 from .answers import Explanation
 from .folds import Folds
@@ -123,7 +123,8 @@ class _Learner:
         weights, squares = sides.weights * scales, sides.squares * scales**2
         learnt = [rows[used[rows]] for rows in self.scored]
         share = cases.counts @ second / cases.counts.sum()
-        starts = self.smooth.starts(learnt, self.scored, second, weights, squares, share)
+        threads = run.threads if used.sum() >= SHORT_COLUMN else 1
+        starts = self.smooth.starts(learnt, self.scored, second, weights, squares, share, threads)
         tasks = []
         for fold, start in enumerate(starts):
             others = used & (folds.fold != fold)

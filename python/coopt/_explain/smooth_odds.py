@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blas import each
 from .._design.columns import Columns
 from .._evidence.whitening import whitening
 from .._types import Array, Floats, Mask
@@ -177,6 +178,7 @@ class SmoothOdds:
         weights: Floats,
         squares: Floats,
         second_share: float,
+        threads: int,
     ) -> list[Start]:
         """By fold. `learnt` and `scored` have each fold's rows to learn from, and all of them."""
         folds = range(len(learnt))
@@ -186,26 +188,30 @@ class SmoothOdds:
         ]
         if not self.linear.shape[1]:
             return starts
-        moments = [self._moments(rows, second, weights, squares) for rows in learnt]
+        moments = each(lambda rows: self._moments(rows, second, weights, squares), learnt, threads)
         left_out = list(itertools.combinations_with_replacement(folds, 2))
         taken = np.array([[fold not in pair for fold in folds] for pair in left_out])
         without = dict(zip(left_out, self._fits(moments, taken, second_share), strict=True))
-        for fold, start in enumerate(starts):
+
+        def of_fold(fold: int) -> Start:
+            start = starts[fold]
             if (fits := without[fold, fold]) is None:
-                continue
+                return start
             held_out = self._scores(fits, scored[fold])
             start.guess[:] = held_out[0]
             others = [(learnt[n], without[min(n, fold), max(n, fold)]) for n in folds if n != fold]
             unseen = [(rows, self._scores(fit, rows)) for rows, fit in others if fit is not None]
-            if unseen:
-                rows, scores = (np.concatenate(part, axis=-1) for part in zip(*unseen, strict=True))
-                slopes, level = _combined(scores, second[rows], weights[rows])
-                if not slopes.any():
-                    continue
-                start.odds[rows] = slopes @ scores + level
-                start.odds[scored[fold]] = slopes @ held_out + level
-                starts[fold] = start._replace(fit=self._as_one(fits, slopes, level))
-        return starts
+            if not unseen:
+                return start
+            rows, scores = (np.concatenate(part, axis=-1) for part in zip(*unseen, strict=True))
+            slopes, level = _combined(scores, second[rows], weights[rows])
+            if not slopes.any():
+                return start
+            start.odds[rows] = slopes @ scores + level
+            start.odds[scored[fold]] = slopes @ held_out + level
+            return start._replace(fit=self._as_one(fits, slopes, level))
+
+        return each(of_fold, folds, threads)
 
 
 def _combined(scores: Floats, second: Mask, weights: Floats) -> tuple[Floats, float]:

@@ -56,7 +56,7 @@ def _sections(summary: Summary, details: Details, scene: Scene, tree: Outline) -
     if not summary.design:
         yield from _model(details, scene, tree)
     yield element("h2", "Settings")
-    yield definitions(_settings(summary))
+    yield definitions(_settings(summary, details))
 
 
 def _segments(table: SegmentTable, along: bool) -> Iterator[str]:
@@ -175,8 +175,8 @@ def _model(details: Details, scene: Scene, tree: Outline) -> Iterator[str]:
     yield figure(partial(draw_distances, details.distances[0]), (5.5, 3.2), caption)
 
 
-def _settings(summary: Summary) -> dict[str, str]:
-    model, test, options = summary.model, summary.verdict.test, summary.verdict.options
+def _settings(summary: Summary, details: Details) -> dict[str, str]:
+    model, test, options = details.model, summary.verdict.test, summary.verdict.options
     seeded = any(option.removeprefix("rng=").isdecimal() for option in options)
     return {
         "Columns": listing(map(column_label, summary.columns), 100) or "none",

@@ -66,7 +66,7 @@ def column_data(column: ColumnSummary) -> dict[str, Any]:
 
 def comparison_data(summary: Summary, details: Details) -> dict[str, Any]:
     cast = summary.cast
-    test, model = summary.verdict.test, summary.model
+    test, model = summary.verdict.test, details.model
     metrics = {d.metric: {"mean": d.mean, "interval": list(d.interval)} for d in details.distances}
     return {
         "format_version": FORMAT_VERSION,

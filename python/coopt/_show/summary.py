@@ -97,7 +97,6 @@ class Summary:
     importance: dict[Name, float]
     regions: tuple[RegionSummary, ...]
     notes: tuple[str, ...]
-    model: ModelSummary
     # The labels of columns whose value tells a row's sample.
     separators: tuple[str, ...]
     # Whether the samples differ though no column does by itself.
@@ -118,6 +117,7 @@ class Summary:
 class Details:
     """What a page or JSON adds to a summary, and one screen has no room or time for."""
 
+    model: ModelSummary
     distances: tuple[Draws, ...]
     by_column: tuple[ColumnSummary, ...]
     # Whatever the verdict.

@@ -15,7 +15,7 @@ from .._input.samples import Samples, check_sizes, read_samples
 from .._run import Runner
 from .._text import counted
 from .._types import Name
-from .lookahead import look_ahead
+from .lookahead import all_steps, root_steps
 from .model import Fitted, Model
 from .plan import PAPER_DEPTH, costs_by_depth, paper_levels, plan
 from .prior import AdaptivePrior, PaperPrior, Prior
@@ -123,7 +123,9 @@ def fit_in_memory(samples: Samples, request: Request, binning: Binning | None = 
     warn_of_rounding(samples, binning.layout, model.grids[0].max_depth)
     fitted = request.fitted(model, binning, samples.names, samples.all_notes())
     if not model.exact:
-        fitted.steps = look_ahead(model, fitted.problem, request.runner)
+        fitted.steps = root_steps(model, fitted.problem, request.runner)
+        if not request.studied or request.runner.executor is not None:
+            fitted.steps = all_steps(model, fitted.problem, request.runner, fitted.steps)
     return fitted
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +13,9 @@ from .._run import INLINE, Runner
 from .._store.records import record
 from .._text import sample_labels
 from .._types import Array, Floats, Name
+from .lookahead import Steps, all_steps
 from .plan import BRIEF_NODES, GridPlan
 from .prior import Prior, Recursion
-
-if TYPE_CHECKING:
-    from .._core import _Step
-
-Path = tuple[tuple[int, int], ...]
-Steps: TypeAlias = list["_Step"]
 
 # A joint base is handed the corners of all nodes at once, which at this many take gigabytes.
 MOST_JOINT_NODES = 2e7
@@ -81,7 +76,8 @@ class Fitted:
     notes: tuple[str, ...]
     threads: int | None
     progress: bool | None
-    # The counts of rows that are not held, and the committed nodes of a lookahead.
+    # The counts of rows that are not held, and the committed nodes of a lookahead. Those below
+    # the roots are added when the tree is first read.
     counts: Array | None = None
     steps: Steps | None = None
     # The column that the samples were split by.
@@ -102,11 +98,17 @@ class Fitted:
     def core(self) -> _core.Posterior:
         """Solved on first use, so a stored result needs to hold none of the tables."""
         if self.steps is not None:
+            self.steps = all_steps(self.model, self.problem, self.runner(), self.steps)
             return self.problem.assemble(self.steps)
         with self.runner().stage("Fitting", self.model.brief) as run:
             if self.counts is not None:
                 return self.problem.solve_counts(self.counts.ravel(), sum(self.model.sizes), run)
             return self.problem.solve(None, run)
+
+    @lazy
+    def at_roots(self) -> _core.Posterior:
+        """Of a lookahead: the posterior with nothing below the roots' horizon."""
+        return self.problem.assemble([step for step in self.steps or () if not step["path"]])
 
     @lazy
     def evidence(self) -> tuple[float, float]:
@@ -120,13 +122,11 @@ class Fitted:
     @property
     def root_statistic(self) -> float:
         """The log Bayes factor that a resample can repeat: nothing below the root's horizon."""
-        if self.steps is None:
-            return self.log_bayes_factor
-        return self.problem.assemble([step for step in self.steps if not step["path"]]).statistic()
+        return self.log_bayes_factor if self.steps is None else self.at_roots.statistic()
 
     def forget_tables(self) -> None:
         """Frees them. They are computed again if they are needed."""
-        for name in "core", "problem":
+        for name in "core", "at_roots", "problem":
             vars(self).pop(name, None)
 
     def root_posterior(self) -> tuple[float, float]:
