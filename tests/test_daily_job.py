@@ -122,7 +122,7 @@ def test_a_stray_date_closes_no_window(wrong, rng, usual, unexplained):
     timeline = daily(usual, stream[:60]).add(stream[60:], complete=True)
     assert (windows(timeline, "rows"), timeline.alarms) == ([59, 60, 60], ("2025-01-15",))
     assert left_out(timeline) == {"stray": 1}
-    assert "Left out 1 row with a stray date, far from the others." in timeline.notes
+    assert "Left out 1 row with a stray date, apart from the others." in timeline.notes
 
 
 def test_a_stray_date_in_the_reference_is_said_to_be_there(rng, usual, unexplained):
@@ -290,3 +290,24 @@ def test_a_job_that_is_stopped_while_it_saves_leaves_no_draft(rng, run, monkeypa
     )
     assert run(days(rng, 8, 1, 60)) == 143
     assert (list(Path().glob(".coopt*")), signal.getsignal(signal.SIGTERM)) == ([], before)
+
+
+@pytest.mark.parametrize("early", [1, 2])
+def test_rows_that_run_past_a_complete_day_close_no_window(early, rng):
+    usual, stream = days(rng, 0, 14), days(rng, 14, 4)
+    first = stream[:100].copy()
+    first.loc[:1, "at"] += pd.Timedelta(days=early)
+    timeline = daily(usual, first)
+    for start in 100, 200, 300:
+        timeline = timeline.add(stream[start : start + 100], complete=True)
+    assert not timeline.alarms
+    assert windows(timeline, "rows") == [98, 100 + 2 * (early == 1), 100 + 2 * (early == 2), 100]
+
+
+def test_a_file_with_the_wrong_year_waits_for_another_to_bear_it_out(rng):
+    timeline = daily(days(rng, 0, 14), days(rng, 14, 1))
+    held = timeline.add(days(rng, 15 + 365, 1), complete=True)
+    assert held.to_dict()["rows_left_out"] == {"stray": 100}
+    assert windows(held.add(days(rng, 15, 1), complete=True), "rows") == [100, 100]
+    resumed = held.add(days(rng, 16 + 365, 1), complete=True)
+    assert windows(resumed, "rows")[-3:] == [0, 100, 100]

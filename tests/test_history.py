@@ -73,7 +73,7 @@ def test_a_few_rows_are_not_excused_by_their_own_noise(rng, unexplained):
 
 
 def test_a_level_that_vanishes_is_not_excused_by_rare_large_steps():
-    fit = rule.Fit(np.zeros((1, 1)), *np.array([[0.3, 0.3, 0.3, 1e-3, 0, 1e-3, 30, 0]]).T)
+    fit = rule.Fit(np.zeros((1, 1)), *np.array([[0.3, 0.3, 0.3, 1e-3, 0, 1e-3, 1, 30, 0]]).T)
     lows = [fit.band(fit.noise, np.array([1e-4]), vanished=gone).low[0] for gone in (False, True)]
     assert lows[0] < 0 < lows[1]
 
@@ -371,3 +371,42 @@ def test_the_report_has_each_alarm_s_course_and_shape(rng):
     page = timeline.to_html()
     assert "By window: the mean of the middle half of x" in page
     assert "Shares of rows by x, in 2025-01-21 and in the reference" in page
+
+
+def panel(count, rng):
+    """Each of 50 shops on each day, with values that often coincide."""
+    at = START + pd.to_timedelta(np.arange(count).repeat(50), "D")
+    shop = np.tile([f"shop {n}" for n in range(50)], count)
+    return pd.DataFrame({"at": at, "shop": shop, "sold": rng.poisson(100, len(at))})
+
+
+@pytest.mark.parametrize(
+    ("fault", "told"),
+    [
+        (lambda t: t, None),
+        (lambda t: pd.concat([t, t]), "of rows are copies of others, beyond what chance gives"),
+        (lambda t: t[t.shop != "shop 7"], "shop is shop 7 in 0% of rows; usually 2%"),
+        (lambda t: t[50:], "there are 300 rows; usually 350"),
+    ],
+    ids=["none", "doubled", "a shop lost", "a day lost"],
+)
+def test_a_panel_is_held_to_its_fixed_counts(fault, told, rng, unexplained):
+    table = panel(98, rng)
+    [reasons] = windows(daily(table[:-350], fault(table[-350:]), every="1w"), "reasons")
+    assert any(told in reason for reason in reasons) if told else not reasons
+
+
+def test_one_odd_row_breaks_no_link_with_a_rare_level(rng, unexplained):
+    table = days(rng, 0, 29, 300)
+    positive = some(table, 0.04)
+    table = table.assign(k=np.where(positive, "yes", "no"), x=np.where(positive, table.x, 45))
+    table.loc[len(table) - 1, "x"] = 10.0
+    assert not daily(table[:-300], table[-300:]).alarms
+
+
+def test_a_stuck_feed_is_an_alarm(rng, unexplained):
+    usual, day = lively(rng, 1)
+    again = day.assign(at=day["at"] + pd.Timedelta("1D"))
+    [first, second] = windows(daily(usual, pd.concat([day, again])), "reasons")
+    assert not first
+    assert second[0].endswith("as from a stuck feed")

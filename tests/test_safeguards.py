@@ -135,3 +135,28 @@ def test_a_rating_that_nobody_chose_changes_nothing(design, rng):
         pvalues.append(compare(ratings | others, **design).pvalue)
     assert min(pvalues) > 0.05
     assert pvalues[0] == pytest.approx(pvalues[1], abs=0.25)
+
+
+def test_many_small_sites_that_are_coded_as_numbers_confound_nothing():
+    rng, site = np.random.default_rng(0), np.arange(20).repeat(4)
+    high = rng.permutation(20)[site] % 2
+    arm = np.tile(np.arange(4), 20) < 1 + 2 * high
+    table = {"site": site, "arm": arm, "y": 5 * high + rng.normal(size=80)}
+    result = coopt.compare(table, by="arm", adjust="site", rng=0)
+    assert not result.differs
+    assert result.effects().to_frame().low[0] < 0
+
+
+def test_subjects_that_only_vary_more_vouch_for_no_shift():
+    arm, who = np.arange(36) < 6, np.arange(36).repeat(20)
+    shared, rejected, shifts = np.where(arm, 0.5, 0.02), 0, 0
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        y = (shared**0.5 * rng.normal(size=36))[who] + (1 - shared[who]) ** 0.5 * rng.normal(
+            size=720
+        )
+        result = coopt.compare({"y": y}, by=arm[who], subject=who, rng=0, n_resamples=99)
+        rejected += result.differs
+        shifts += any(finding.kind == "shift" for finding in result.findings())
+    assert rejected > 5
+    assert shifts <= 1

@@ -167,3 +167,34 @@ def test_a_share_that_changes_differently():
     assert " points" in result.findings()[0].text
     assert drawn(result).get_ylabel().startswith("share with state = ")
     assert "<h2>Effects</h2>" in result.to_html()
+
+
+def test_a_slope_inside_subjects_that_goes_against_the_pooled_one_is_told():
+    table = data("AER", "Fatalities").assign(rate=lambda t: t.fatal / t["pop"] * 1e4)
+    result = compared(table, along="unemp", subject="state", columns="rate")
+    # With a term for each state, least squares gives -0.0338.
+    assert result.findings()[0].text.startswith(
+        "rate falls with unemp: the slope inside subjects is -0.0338"
+    )
+    assert result.effects().to_frame().estimate[0] > 0
+    assert "rate clearly goes the other way" in result.effects().notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "along", "column", "subject"),
+    [
+        (("DNase",), "conc", "density", None),
+        (("pressure",), "temperature", "pressure", None),
+        (("lme4", "sleepstudy"), "Days", "Reaction", "Subject"),
+    ],
+)
+def test_a_strong_and_smooth_rise_is_no_step_and_no_tail(name, along, column, subject):
+    result = compared(data(*name), along=along, columns=column, subject=subject)
+    assert result.findings()[0].text.startswith(f"{column} rises with {along}")
+    assert result.cut is None
+
+
+def test_a_cut_is_printed_in_few_digits():
+    table = noise(200)
+    result = compared(table.assign(y=table.y + 3 * (table.x > 0.4)), along="x")
+    assert f"from x = {result.cut.value:.3g} on" in str(result)

@@ -13,6 +13,7 @@ from ._blas import serial_blas
 from ._dask.counting import Counted, fit_partitioned, is_partitioned
 from ._design.amounts import amounts_of
 from ._design.binned_data import BinnedData
+from ._design.coded_levels import coded_levels
 from ._design.contrasts import shape_values
 from ._design.covariates import mid_ranks
 from ._design.design import IGNORES_DESIGN, Design
@@ -104,6 +105,8 @@ def _left_in_time(study: Study) -> Iterator[Floats]:
 
 
 def _designed(study: Study, samples: Samples, profile: Profile | None) -> tuple[Study, list[str]]:
+    if as_levels := coded_levels(study):
+        study = replace(study, design=replace(study.design, as_levels=as_levels))
     design, memory = study.design, 1.0
     if "time" in design.facts and not design.subjects:
         times = time_ranks(samples)

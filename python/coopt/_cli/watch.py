@@ -102,12 +102,15 @@ def _added(
 
 
 def _unjudged(start: Any, timeline: Timeline, complete: bool) -> str | None:
-    """Warns of the rows that this run left out. If it judged none that were new, says why."""
+    """Warns of the rows that this run left out. If it judged few or none of the new, says why."""
     after = watch_of(timeline)
     before = watch_of(start) if isinstance(start, Timeline) else None
     lost = Counter(after.left_out) - Counter(before.left_out if before else {})
     for why, rows in lost.items():
         tell("warning", f"Left out {counted(rows, 'row')} {WHY[why]}.")
+    given = after.given - (before.given if before else 0) - lost["repeated"]
+    if 2 * (lost["no_time"] + lost["stray"]) > given > lost["no_time"] + lost["stray"]:
+        return "Most of these rows could not be put in a window"
     if before is None or after.windows != before.windows or lost["repeated"]:
         return None
     if after.given > before.given:
@@ -153,5 +156,5 @@ def run_monitor(arguments: argparse.Namespace) -> Status:
     deliver(timeline, lambda: str(timeline), shown)
     unjudged = _unjudged(start, timeline, arguments.complete)
     if arguments.fail_if_different and unjudged and not alarmed:
-        raise UserError(f"{unjudged}, so nothing was judged. Check the file and its dates.")
+        raise UserError(f"{unjudged}. Check the file and its dates.")
     return Status.FAILED if arguments.fail_if_different and alarmed else Status.DONE

@@ -172,6 +172,7 @@ def covariate_terms(
     targets: Floats,
     weights: Floats,
     units: int,
+    as_levels: Sequence[bool],
 ) -> Terms:
     """As flexible as so many independent units allow. `targets` (rows, contrasts) are what is
     tested. Terms may follow those freely, since the test holds them fixed."""
@@ -179,9 +180,9 @@ def covariate_terms(
     together = len(covariates) + len(factors) > 1 and units > 3 * UNITS_PER_JOINT_PIECE
     room = units // UNITS_PER_TERM // max(len(covariates), 1)
     curves, points = [np.zeros((len(weights), 0))], []
-    for axis, bins in covariates:
+    for (axis, bins), is_coded in zip(covariates, as_levels, strict=True):
         codes = numbered(bins)
-        if isinstance(axis, LevelAxis) or codes.max() < max(2 * room, 3):
+        if is_coded or isinstance(axis, LevelAxis) or codes.max() < max(2 * room, 3):
             factors.append(codes)
         else:
             dense = max(dense_room(len(weights)) // 2 // len(covariates), 1)

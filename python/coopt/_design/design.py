@@ -73,6 +73,8 @@ class Design:
     # The cells of those covariates that are strata, and the positions of the others.
     strata: Array | None = None
     adjusted: tuple[int, ...] = ()
+    # Of those positions, the numbers that get a term for each value, however many there are.
+    as_levels: tuple[int, ...] = ()
     along: Ordering | None = None
     change: Change | None = None
     visits: Ordering | None = None

@@ -149,7 +149,7 @@ def dependence_hints(study: Study, samples: Samples) -> list[str]:
 
 def unequal_variation(study: Study) -> tuple[str, ...]:
     """Permuting subjects also detects that they vary more in one sample, which is easily taken for
-    a shift. The logarithm of a variance has a variance of 2 over its degrees of freedom."""
+    a shift. A ratio of variances gets its normal score by cube roots (Paulson, 1942)."""
     design, columns, rows = study.design, study.columns, study.rows
     places = np.flatnonzero(columns.ordered[: study.compared])[:MOST_COLUMNS].tolist()
     if design.cluster is None or not design.permutable or design.along or not places:
@@ -168,8 +168,9 @@ def unequal_variation(study: Study) -> tuple[str, ...]:
         few, many = int(variances.argmin()), int(variances.argmax())
         if variances[few] > 1e-12:
             ratio = variances[many] / variances[few]
-            error = math.sqrt(2 / freedom[few] + 2 / freedom[many])
-            found.append((math.log(ratio) / error, ratio, place, few, many))
+            over, under, root = 2 / (9 * freedom[many]), 2 / (9 * freedom[few]), ratio ** (1 / 3)
+            score = ((1 - under) * root - (1 - over)) / math.sqrt(over + under * root**2)
+            found.append((score, ratio, place, few, many))
     tries = len(places) * len(subjects) * (len(subjects) - 1)
     if not found or max(found)[0] < student_quantile(VARIATION_CHANCE / tries, math.inf):
         return ()

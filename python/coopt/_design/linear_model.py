@@ -13,13 +13,14 @@ import numpy as np
 from .._lazy import lazy
 from .._types import Array, Floats
 from .contrasts import Contrasts
-from .covariates import covariate_terms
+from .covariates import UNITS_PER_TERM, covariate_terms
 from .design import Design
 from .least_squares import Projection, Terms, dense_room
 from .parts import numbered
 
 # A contrast of which less than this share is left is rounding.
 NOTHING_LEFT = 1e-8
+ALL = 1 - NOTHING_LEFT
 # A part with less than this share of what is left of a contrast adds noise and little else.
 LEAST_PART = 0.02
 # The leading contrasts, which the nuisance's joint terms follow.
@@ -63,7 +64,8 @@ class LinearModel:
         flexibility: float = 1.0,
     ) -> "LinearModel":
         """`labels` and `contrasts` are of all the study's rows, and `counts` of the chosen ones.
-        With less `flexibility`, covariates get the terms that this share of the units would."""
+        With less `flexibility`, covariates get the terms that this share of the units would,
+        though never a bare line."""
         weights = counts if design.base_weights is None else counts * design.base_weights[rows]
         unit = None if design.cluster is None else numbered(design.cluster[rows])
         contrasts = contrasts.take(rows)
@@ -74,7 +76,7 @@ class LinearModel:
         if unit is not None and covariates:
             distinct = numbered(unit, *(bins for _, bins in covariates)).max() + 1
             units = int(min(distinct, INSIDE_UNITS * (unit.max() + 1)))
-        units = int(units * flexibility)
+        units = max(int(units * flexibility), min(units, UNITS_PER_TERM * len(covariates)))
         visit = None if design.visits is None else numbered(design.visits.bins[rows])
         nuisance = covariate_terms(
             covariates,
@@ -82,6 +84,7 @@ class LinearModel:
             contrasts.table[:, :FOLLOWED_CONTRASTS][contrasts.level if covariates else slice(0)],
             weights,
             units if visit is None else units // int(visit.max() + 1),
+            [place in design.as_levels for place in design.adjusted],
         )
         if visit is not None:
             nuisance = _at_each_visit(nuisance, visit).with_factor(numbered(labels[rows]))
@@ -135,6 +138,18 @@ class LinearModel:
         """The number of equal units that would carry this part as evenly (Satterthwaite, 1946)."""
         information = self.weights * part.residual**2
         return float(information.sum() ** 2 / max(self.squares(information).sum(), 1e-300))
+
+    def explained(self, part: Part, values: Array) -> float:
+        """The share that a part explains of what the nuisance leaves of these values."""
+        left = part.projection.residual(values.astype(np.float64))
+        lengths = float(self.weights @ left**2) * float(self.weights @ part.residual**2)
+        return min(float(self.weights @ (left * part.residual)) ** 2 / (lengths + 1e-300), ALL)
+
+    def fit(self, part: Part, values: Array) -> float:
+        """In nats: how well a part fits these values by least squares. Unlike `gain` it does not
+        level off, so it can tell two parts apart that both fit."""
+        rows = self.counts.sum() if self.unit is None or part.inside else self.unit.max() + 1
+        return float(-rows / 2 / self.inflation * math.log1p(-self.explained(part, values)))
 
     def gain(self, part: Part, values: Array) -> float:
         """In nats, with the sign of the slope: the evidence that these values follow a part.

@@ -1,5 +1,6 @@
 """The rows that one effect rests on: two samples, the same at two visits, or all along a column."""
 
+import copy
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,6 +23,9 @@ from .estimator import Estimator, Moments
 MOST_VALUES = 2_000_000
 # The shares of the test's terms for covariates that an estimate may make do with.
 LESS_FLEXIBLE = (0.5, 0.25)
+# Effects are taken inside subjects if that keeps the first of these shares of a contrast, and are
+# checked there if it keeps the second.
+MOSTLY_INSIDE, SOME_INSIDE = 0.5, 0.001
 
 
 class Tally(NamedTuple):
@@ -64,6 +68,7 @@ class Contrast:
     def __init__(
         self, study: Study, against: int | None = None, sample: int | None = None, visit: int = 0
     ) -> None:
+        self.least_inside = MOSTLY_INSIDE
         self.study, self.against, self.sample, self.visit = study, against, sample, visit
         # A coefficient over this is in the units that are shown.
         self.per = 1.0
@@ -121,6 +126,16 @@ class Contrast:
     def is_inside(self) -> bool:
         return bool(self.study.design.subjects) and self.of_all_rows.is_inside
 
+    @lazy
+    def inside(self) -> "Contrast | None":
+        """The same inside subjects alone, if it pools that with what lies between them."""
+        if not self.study.design.subjects or self.is_inside:
+            return None
+        inside = copy.copy(self)
+        inside.least_inside = SOME_INSIDE
+        del inside.of_all_rows
+        return inside if inside.is_inside else None
+
     @property
     def is_binomial(self) -> bool:
         """Whether rows are independent, and were not sampled with unequal chances."""
@@ -144,7 +159,9 @@ class Contrast:
 
     def _estimator(self, model: LinearModel, counts: Floats) -> Estimator:
         design = self.study.design
-        estimator = Estimator(model, self.target, self.cell, counts, design.is_sampled)
+        estimator = Estimator(
+            model, self.target, self.cell, counts, design.is_sampled, self.least_inside
+        )
         if design.doubt:
             estimator.has_variance = False
         return estimator

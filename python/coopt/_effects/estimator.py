@@ -56,16 +56,24 @@ class Estimator:
     """Arrays are (groups,). `cell` numbers the samples or visits, each with its own variance."""
 
     def __init__(
-        self, model: LinearModel, target: Floats, cell: Array, counts: Floats, is_sampled: bool
+        self,
+        model: LinearModel,
+        target: Floats,
+        cell: Array,
+        counts: Floats,
+        is_sampled: bool,
+        least_inside: float,
     ) -> None:
+        """Pairs and repeated visits are compared inside units, if that keeps `least_inside` of
+        what is known of the target."""
         self.model, self.cell, self.counts = model, cell, counts
         weights, self.projection, self.is_inside = model.weights, model.between, False
         self.residual = self.projection.residual(target)
         left = float(weights @ self.residual**2)
-        # Pairs and repeated visits are compared inside units, unless that loses most of the rows.
-        if model.unit is not None and weights @ (target - model.unit_means(target)) ** 2 > left / 2:
+        least = least_inside * left
+        if model.unit is not None and weights @ (target - model.unit_means(target)) ** 2 > least:
             inside = model.inside.residual(target)
-            if (kept := float(weights @ inside**2)) > left / 2:
+            if (kept := float(weights @ inside**2)) > least:
                 self.projection, self.is_inside = model.inside, True
                 self.residual, left = inside, kept
         centred = target - weights @ target / max(weights.sum(), 1e-300)

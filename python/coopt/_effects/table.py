@@ -197,6 +197,25 @@ class ColumnEffects:
         yield from self.shares()
 
 
+def mean_effect(contrast: Contrast, place: int) -> Effect | None:
+    """A number's difference in means, or its slope."""
+    estimator, tally = contrast.of_values(place)
+    means = ColumnEffects(contrast, place).mean(estimator, tally) if estimator.is_defined else ()
+    return next(iter(means), None)
+
+
+def clear_sign(effect: Effect | None) -> int:
+    """0 unless its interval leaves 0 out."""
+    if effect is None or effect.low is None or effect.high is None:
+        return 0
+    return (effect.low > 0) - (effect.high < 0)
+
+
+def inside_subjects(contrast: Contrast, place: int) -> Effect | None:
+    """A mean effect's counterpart inside subjects, if it is pooled."""
+    return None if contrast.inside is None else mean_effect(contrast.inside, place)
+
+
 def is_from_bins(study: Study, place: int) -> bool:
     """Whether a column's means have to take the middles of its bins for its values."""
     axis, amounts = study.layout.axes[place], study.data.amounts
@@ -259,7 +278,7 @@ def effects_of(study: Study, level: float) -> Effects:
     if not (study.data.is_whole or study.data.margins):
         return Effects(notes=("There are no effects, since the result holds no rows.",))
     effects: list[list[Effect]] = [[] for _ in range(study.compared)]
-    contrasts, apart = 0, False
+    contrasts, apart, opposed = 0, False, []
     with serial_blas():
         for contrast in contrasts_of(study):
             if not (estimator := contrast.of_all_rows).is_defined:
@@ -267,10 +286,21 @@ def effects_of(study: Study, level: float) -> Effects:
             contrasts += 1
             apart |= contrast.is_inside and (estimator.leaves_units_out or not contrast.pair)
             for place, found in enumerate(effects):
-                found += ColumnEffects(contrast, place, level)
+                more = list(ColumnEffects(contrast, place, level))
+                found += more
+                is_mean = more and more[0].level is None and more[0].measure != "median"
+                if is_mean and clear_sign(inside_subjects(contrast, place)) * more[0].estimate < 0:
+                    opposed.append(study.layout.axes[place].label)
     ordered = (
         effect
         for found in effects
         for effect in sorted(found, key=lambda effect: MEASURES.index(effect.measure))
     )
-    return Effects(tuple(ordered), tuple(_notes(study, effects, contrasts, apart)))
+    notes = list(_notes(study, effects, contrasts, apart))
+    if opposed:
+        notes.append(
+            "Effects pool what lies between subjects with what changes inside them, where "
+            f"{listing(dict.fromkeys(opposed))} clearly goes the other way. For the latter alone, "
+            "pass the subjects as within= too."
+        )
+    return Effects(tuple(ordered), tuple(notes))

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._binning.axes import Axis, LevelAxis
 from .._binning.ranked import RankAxis
-from .._design.cases import cases_of
+from .._design.cases import Cases, cases_of
 from .._design.column_features import cells_of
 from .._design.contrasts import SHAPE_PRIORS, shape_values
 from .._design.covariates import mid_ranks
 from .._design.design import Change, Cut, Shape
 from .._design.entries import Entries
+from .._design.linear_model import LinearModel, Part
 from .._design.study import Study
 from .._design.unit_sums import MOST_SAMPLED
 from .._types import Array, Floats, Runs
@@ -39,18 +40,28 @@ FEWEST_BESIDE = 3
 # an end. With this many beside it, a step's squared scores count half. On other seeds of
 # benches/effects.py, cuts, 15 and 50 did alike, and with 0 a faint step was covered in 69% of runs.
 HALF_TRUSTED = 15
+# Where a shape explains this share of a column, some cell parts the rows at almost any place, and
+# every change would pass for a step. The columns' own fits then choose the shape.
+MOSTLY_EXPLAINED = 0.4
 MOST_VALUES = 1e7
+
+
+def _clearest_part(study: Study, cases: Cases, model: LinearModel) -> Part | None:
+    """Between subjects or inside them: the larger, unless a trend is far clearer in the other."""
+    parts = sorted(model.parts(model.contrasts.values(0)), key=lambda part: -part.share)
+    if len(parts) < 2:
+        return next(iter(parts), None)
+    values = value_block(study, cases.rows).values.T[:MOST_COLUMNS]
+    larger, other = (max((abs(model.gain(p, v)) for v in values), default=0) for p in parts)
+    return parts[other > larger + RULED_OUT]
 
 
 class _Evidence:
     """The log Bayes factor of any contrast along the column, by the features that the test has."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, cases: Cases, model: LinearModel) -> None:
         assert study.design.along is not None
-        cases = cases_of(study, int(np.clip(MOST_VALUES / study.compared, 2000, MOST_SAMPLED)))
-        model = study.linear_model_of(cases.rows, cases.counts)
-        parts = model.parts(model.contrasts.values(0))
-        part = max(parts, key=lambda part: part.share) if parts else None
+        part = _clearest_part(study, cases, model)
         self.projection = part.projection if part else model.between
         self.bins, self.weights = study.design.along.bins[cases.rows], model.weights
         # Where subjects keep their places, each counts as one row.
@@ -67,7 +78,11 @@ class _Evidence:
             study.columns, study.compared, cases.rows, cases.counts, study.random("features")
         )
         blocks = [make() for make in smooth.blocks(np.arange(len(cases)), OF_ROWS)]
-        blocks += [value_block(study, cases.rows), *_cell_blocks(study, cases.rows)]
+        values = value_block(study, cases.rows)
+        blocks += [values, *_cell_blocks(study, cases.rows)]
+        self.locations = self._summed(
+            np.hstack([values.values, smooth.linear[:, : smooth.ordered]])
+        )
         # A cell of one or two rows can seem to follow a step near either end.
         floor = 2 * float(model.weights.sum()) / self.units if self.whole is None else 1e-9
         summed = [
@@ -98,6 +113,15 @@ class _Evidence:
         is_left = lengths > 1e-7 * self.weights.sum() / self.units
         summed *= np.sqrt(is_left * trust * self.units / (lengths + 1e-30))
         return self.scores.logs(summed[:, None], 1)
+
+    def own_fits(self, contrasts: Array) -> tuple[Floats, float]:
+        """In nats, (contrasts,): how well each fits the values or ranks of the column that it fits
+        best. With them comes the largest share that any explains."""
+        summed, columns = self._summed(contrasts), self.locations
+        lengths = np.outer(np.square(summed).sum(axis=0), np.square(columns).sum(axis=0))
+        shares = (np.square(summed.T @ columns) / (lengths + 1e-6)).max(axis=1, initial=0)
+        shares = shares.astype(np.float64).clip(max=1 - 1e-5)
+        return -self.units / 2 * np.log1p(-shares), float(shares.max())
 
     def _trust(self, below: Floats) -> Floats:
         """In steps with these shares of the units below them. It is 1 for the middle one."""
@@ -221,19 +245,24 @@ def profile_of(study: Study) -> Profile:
     ranks = mid_ranks(along.bins, study.counts * study.design.base_weights)
     if not study.compared or len(ranks) == 2:
         return Profile(along.axis, ranks, {"step": 0.0}, np.array([len(ranks) // 2]), np.zeros(1))
-    evidence = _Evidence(with_fixed_features(study))
-    if evidence.bins.min() == evidence.bins.max():
+    study = with_fixed_features(study)
+    cases = cases_of(study, int(np.clip(MOST_VALUES / study.compared, 2000, MOST_SAMPLED)))
+    if len(np.unique(along.bins[cases.rows])) < 2:
         return Profile(
             along.axis, ranks, {"trend": 0.0, "step": -math.inf}, np.zeros(0), np.zeros(0)
         )
+    model = study.linear_model_of(cases.rows, cases.counts)
+    return _profile(along.axis, ranks, _Evidence(study, cases, model))
+
+
+def _profile(axis: Axis, ranks: Floats, evidence: _Evidence) -> Profile:
     places, logs, overall = evidence.of_steps()
-    smooth: tuple[Shape, ...] = ("trend", "hump")
-    found = evidence.of(
-        np.column_stack([shape_values(shape, ranks)[evidence.bins] for shape in smooth])
-    )
-    shapes = {
-        shape: log + math.log(SHAPE_PRIORS[shape]) for shape, log in zip(smooth, found, strict=True)
-    }
-    return Profile(
-        along.axis, ranks, shapes | {"step": overall + math.log(STEP_PRIOR)}, places, logs
-    )
+    shapes: tuple[Shape, ...] = ("trend", "hump", "step")
+    smooth = np.column_stack([shape_values(shape, ranks)[evidence.bins] for shape in shapes[:2]])
+    priors = np.log([SHAPE_PRIORS[shape] for shape in shapes])
+    step = evidence.bins >= places[np.nanargmax(logs)]
+    found, share = evidence.own_fits(np.column_stack([smooth, step]))
+    if share < MOSTLY_EXPLAINED:
+        found, priors[-1] = np.append(evidence.of(smooth), overall), math.log(STEP_PRIOR)
+    by_shape = dict(zip(shapes, (found + priors).tolist(), strict=True))
+    return Profile(axis, ranks, by_shape, places, logs)

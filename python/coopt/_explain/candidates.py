@@ -146,9 +146,9 @@ def smooth_candidates(
         leading = open_[np.argsort(prices[open_] - scores[open_] ** 2 / 2, kind="stable")][:most]
         for column in leading.tolist():
             gain = scores[column] ** 2 / 2
-            if gain > max(prices[column], 8) and column in leading[:2]:
+            span = columns.span(column)
+            if gain > max(prices[column], min(table[span].sum() / 8, 8)) and column in leading[:2]:
                 # The square of a score understates a difference that is nearly complete.
-                span = columns.span(column)
                 values = columns.scores[span][:-1] ** (1 if kind == "shift" else 2)
                 gain = max(slope_gain(values, table[span][:-1]), gain * (kind == "shift"))
             yield Candidate.smooth(kind, (column,), gain, prices[column])

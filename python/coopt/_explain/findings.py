@@ -11,6 +11,7 @@ import numpy as np
 from .._binning.axes import LevelAxis, in_runs
 from .._binning.layout import Box
 from .._design.cases import cases_of
+from .._design.hints import unequal_variation
 from .._design.study import Study
 from .._trees.forest import Forest, deviance, runs_of
 from .._types import Array, Floats
@@ -190,6 +191,13 @@ def _of_smooth(raw: Problem, found: Found, shifted: bool) -> FindingSummary | No
     if study.design.subjects:
         finding = replace(finding, by_subject=_subject_shares(study, finding))
     if kind == "shift":
+        if raw.judge and len(places) == 1:
+            is_higher = raw.judge.of_shift(places[0], found.sample) > 0
+            if is_higher != (raw.judge.shown_sign(values, found.sample) > 0):
+                # The pooled rows' quantiles would go against it, so only its effect is quoted.
+                rest = tuple(n for n in study.balanced if n != found.sample)
+                more, less = ((found.sample,), rest)[:: 1 if is_higher else -1]
+                return replace(finding, more=more, less=less)
         measured = _shift_measure(study, places[0], more, less, None)
         return measured and replace(finding, measure=measured[0], values=measured[1])
     for measure, tail in WIDTHS.items():
@@ -352,8 +360,9 @@ def _summary(search: Search, found: Found) -> FindingSummary | None:
             single = raw.view(found.sample).single(candidate.places[0])
             return _summary(search, replace(found, candidate=single)) if single else None
     if finding and raw.judge and study.design.change:
-        course = raw.judge.course(search.values(candidate, raw, found.sample))
-        return replace(finding, course=course)
+        return replace(
+            finding, course=raw.judge.course(search.values(candidate, raw, found.sample))
+        )
     return finding
 
 
@@ -389,6 +398,15 @@ def _summaries(search: Search, found: list[Found]) -> list[FindingSummary]:
     return findings
 
 
+def _holds_in_all_rows(study: Study, found: Found) -> bool:
+    """What chance made of a random part of the rows fades in the whole."""
+    if not found.candidate.box:
+        return True
+    counts = by_sample(study, held_rows(study, found.candidate.box), study.rows.weights)
+    gain = table_gain(np.array([counts, np.array(study.sizes) - counts]))
+    return gain - found.candidate.price > min(found.evidence, LATER)
+
+
 def explain(study: Study) -> Explanation:
     """For one sample, the study holds rows of the base as a second."""
     if study.design.visits is not None:
@@ -417,7 +435,9 @@ def _explained(study: Study) -> Explanation:
     )
     search = Search(raw, boxes_only=alone)
     with fitted.runner().bar("Explaining") as report:
-        search.run(lambda: _seeds(study, raw), report)
+        search.run(lambda: _seeds(study, raw), report, is_vouched=not unequal_variation(study))
+    if cases.thinned and study.design.is_plain and not alone:
+        search.found = [found for found in search.found if _holds_in_all_rows(study, found)]
     is_as_fitted = study.data.ranked == fitted.model.labels_only and not (
         alone or study.is_subsample
     )

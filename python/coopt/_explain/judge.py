@@ -1,5 +1,6 @@
 """A design's linear model, as the judge of candidate findings."""
 
+import itertools
 import math
 
 from .._design.cases import Cases
@@ -26,7 +27,8 @@ class Judge:
         self.model = study.linear_model_of(cases.rows, cases.counts)
         self._parts: dict[int | Shape, list[Part]] = {}
         self._sides: dict[int, Sides] = {}
-        self._plain: dict[tuple[object, ...], float] = {}
+        self._shifts: dict[tuple[int, int], float] = {}
+        self._levels: dict[tuple[object, ...], float] = {}
 
     def _parts_of(self, contrast: int | Shape) -> list[Part]:
         """Of a sample against the rest, or of a shape that is high in the second sample."""
@@ -40,39 +42,64 @@ class Judge:
             self._parts[contrast] = self.model.parts(-values if contrast == "hump" else values)
         return self._parts[contrast]
 
-    def _gain(self, values: Array, contrast: int | Shape) -> float:
-        """It is 0 unless the model agrees with the shares that are shown on which way it goes."""
-        sample = contrast if isinstance(contrast, int) else 1
+    def _gains(self, values: Array, contrast: int | Shape) -> list[float]:
+        return [self.model.gain(part, values) for part in self._parts_of(contrast)]
+
+    def _contrasts(self, sample: int) -> list[int | Shape]:
+        change = self.study.design.change
+        return [sample, change.shape] if change and change.shape != "step" else [sample]
+
+    def shown_sign(self, values: Array, sample: int) -> float:
+        """Which way these values go in the shares that are shown."""
         if sample not in self._sides:
             self._sides[sample] = Sides.of(self.cases, sample)
-        sign = math.copysign(1, self._sides[sample].difference(values))
-        return max(
-            [0.0, *(sign * self.model.gain(part, values) for part in self._parts_of(contrast))]
-        )
+        return math.copysign(1, self._sides[sample].difference(values))
+
+    def _signed_gains(self, values: Array, sample: int) -> list[float]:
+        """Positive where the values are higher in the sample. A shape is high in the second."""
+        return [
+            gain if isinstance(contrast, int) or sample == 1 else -gain
+            for contrast in self._contrasts(sample)
+            for gain in self._gains(values, contrast)
+        ]
 
     def gain(self, values: Array, sample: int) -> float:
         """In nats: the evidence that these values' mean sets a sample apart, or follows the change
-        that made the samples."""
-        change = self.study.design.change
-        smooth = [change.shape] if change and change.shape != "step" else []
-        return max(self._gain(values, contrast) for contrast in (sample, *smooth))
+        that made the samples. It is 0 unless the shares that are shown go the same way."""
+        sign = self.shown_sign(values, sample)
+        return max([0.0, *(sign * gain for gain in self._signed_gains(values, sample))])
+
+    def _locations(self, place: int) -> list[Array]:
+        """A shift can show in the ranks or in the values."""
+        columns = self.study.columns
+        codes = columns.coded[place].codes[self.cases.rows]
+        return [columns.scores[columns.span(place)][codes], columns.clipped(place)[codes]]
+
+    def of_shift(self, place: int, sample: int) -> float:
+        """In nats, positive if the column is higher in the sample. Inside subjects it can go
+        against the pooled rows, and the clearer of the two is taken."""
+        if (place, sample) not in self._shifts:
+            each = (self._signed_gains(values, sample) for values in self._locations(place))
+            self._shifts[place, sample] = max(itertools.chain([0.0], *each), key=abs)
+        return self._shifts[place, sample]
 
     def of_plain_effect(self, candidate: Candidate, sample: int) -> float:
-        """A shift can show in the ranks or in the values."""
-        key, columns, [place] = (
-            (sample, *candidate.places, *candidate.box.values()),
-            self.study.columns,
-            candidate.places,
-        )
-        if key not in self._plain:
-            codes = columns.coded[place].codes[self.cases.rows]
-            each: list[Array]
-            if candidate.box:
-                each = [inside({0: candidate.box[place]}, [codes])]
-            else:
-                each = [columns.scores[columns.span(place)][codes], columns.clipped(place)[codes]]
-            self._plain[key] = max(self.gain(values, sample) for values in each)
-        return self._plain[key]
+        [place] = candidate.places
+        if not candidate.box:
+            return abs(self.of_shift(place, sample))
+        if (key := (sample, place, candidate.box[place])) not in self._levels:
+            codes = self.study.columns.coded[place].codes[self.cases.rows]
+            self._levels[key] = self.gain(inside({0: candidate.box[place]}, [codes]), sample)
+        return self._levels[key]
+
+    def _fit(self, values: Array, contrast: int | Shape) -> float:
+        return max([0.0, *(self.model.fit(part, values) for part in self._parts_of(contrast))])
+
+    def of_trend(self, place: int) -> float:
+        """In nats: how well a steady trend fits a column, if the study's change is one."""
+        change = self.study.design.change
+        is_trend = change is not None and change.shape == "trend"
+        return self._fit(self._locations(place)[0], "trend") if is_trend else 0.0
 
     def course(self, values: Array) -> str:
         """The shape of the study's change, unless these values plainly have another."""
@@ -80,9 +107,9 @@ class Judge:
         if change is None:
             return ""
         shapes: tuple[Shape, ...] = ("trend", "hump")
-        gains = {shape: self._gain(values, shape) for shape in shapes}
-        gains["step"] = self._gain(values, 1) if change.shape == "step" else 0.0
-        best = max(gains, key=gains.__getitem__)
-        if gains[change.shape] >= CLOSE_ENOUGH * gains[best]:
+        fits = {shape: self._fit(values, shape) for shape in shapes}
+        fits["step"] = self._fit(values, 1) if change.shape == "step" else 0.0
+        best = max(fits, key=fits.__getitem__)
+        if fits[change.shape] >= CLOSE_ENOUGH * fits[best]:
             return change.shape
         return "trend" if best == "trend" and change.shape == "step" else ""

@@ -192,7 +192,10 @@ class View:
         if self.judge is None or not is_plain_effect(candidate, self.columns):
             return candidate
         more = max(self.judge.of_plain_effect(candidate, self.sample) - candidate.gain, 0.0)
-        return replace(candidate, gain=candidate.gain + more, value=candidate.value + more)
+        # The two halves of the rows show only part of a trend, and a tail of it would lead.
+        trend = 0.0 if candidate.box else self.judge.of_trend(candidate.places[0]) - candidate.gain
+        value = candidate.value + max(more, trend)
+        return replace(candidate, gain=candidate.gain + more, value=value)
 
     @lazy
     def dependences(self) -> list[Candidate]:

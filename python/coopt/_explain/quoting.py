@@ -6,7 +6,7 @@ from functools import cache
 from .._binning.ranked import RankAxis
 from .._design.study import Study
 from .._effects.contrast import Contrast
-from .._effects.table import ColumnEffects, is_from_bins
+from .._effects.table import clear_sign, inside_subjects, is_from_bins, mean_effect
 from .answers import Explanation, FindingSummary
 
 
@@ -28,10 +28,9 @@ def with_effects(study: Study, explanation: Explanation) -> Explanation:
             return finding
         samples = () if finding.course == "trend" else sorted([finding.more[0], finding.less[0]])
         contrast = contrast_of(*samples)
-        estimator, tally = contrast.of_values(place)
-        means = (
-            ColumnEffects(contrast, place).mean(estimator, tally) if estimator.is_defined else ()
-        )
-        return replace(finding, effect=next(iter(means), None))
+        effect, inside = mean_effect(contrast, place), inside_subjects(contrast, place)
+        # A pooled figure must not hide what clearly happens inside subjects.
+        is_hidden = clear_sign(inside) not in (0, clear_sign(effect))
+        return replace(finding, effect=inside if is_hidden else effect)
 
     return replace(explanation, findings=tuple(map(quoting, explanation.findings)))

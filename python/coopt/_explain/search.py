@@ -80,13 +80,16 @@ class Search:
         self._gated: dict[int, list[Candidate]] = {}
         self._promise = self._first_promise()
 
-    def run(self, tree_seeds: Callable[[], list[Box]], report: Callable[[float], None]) -> None:
+    def run(
+        self, tree_seeds: Callable[[], list[Box]], report: Callable[[float], None], is_vouched: bool
+    ) -> None:
+        """Unless the verdict has a cause that no finding can tell, it vouches for the first."""
         best, steps = self._next(LATER), 0
         if best is None:
             # The trees are slow to survey, and add only what no column or pair of columns shows.
             self._seeds = tree_seeds()
             self._promise = self._first_promise()
-            best = self._next(FIRST)
+            best = self._next(FIRST if is_vouched else LATER)
         while best is not None:
             steps += best.candidate.kind != "dependence"
             if steps > MOST_STEPS or len(self.found) > MOST_STEPS + MOST_PAIRS:
@@ -95,7 +98,7 @@ class Search:
             self._accept(best)
             report(1 - 0.8**steps)
             best = self._next(LATER)
-        if not self.found and not self.boxes_only:
+        if is_vouched and not self.found and not self.boxes_only:
             self.found += sorted(self._plain_effects(), key=lambda found: -found.evidence)[:1]
 
     def _first_promise(self) -> dict[int, float]:

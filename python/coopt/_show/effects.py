@@ -55,19 +55,20 @@ def quoted_effect(finding: FindingSummary, cast: Cast, first: int) -> str:
     """What follows a shift's figures, whose subject is the sample `first`, or one on its side."""
     if (effect := finding.effect) is None:
         return ""
-    unit = _unit(effect, cast)
-    if effect.measure == "slope":
+    unit, is_slope = _unit(effect, cast), effect.measure == "slope"
+    pair = [1, 0] if is_slope else [cast.samples.index(s) for s in (effect.sample, effect.against)]
+    but = "but " if (effect.estimate > 0) != (pair[0] in finding.more) and effect.estimate else ""
+    if is_slope:
         estimate, interval = figures_of(effect)
         slope = "the slope inside subjects" if effect.is_inside else "the slope"
-        return _with_interval(f"; {slope} is {estimate}{unit} per {cast.slope_unit}", interval)
-    pair = [cast.samples.index(effect.sample), cast.samples.index(effect.against)]
+        return _with_interval(f"{but}{slope} is {estimate}{unit} per {cast.slope_unit}", interval)
     sign = 1.0
     if (pair[0] in finding.more) != (first in finding.more):
         pair, sign = pair[::-1], -1.0
     way = "higher" if sign * effect.estimate >= 0 else "lower"
     estimate, interval = figures_of(effect, math.copysign(1, effect.estimate))
-    mean = "inside subjects, the mean" if effect.is_inside and cast.along else "the mean"
-    text = f"; {mean} is {estimate}{unit} {way}"
+    says_inside = effect.is_inside and (cast.along or but or not finding.values)
+    text = f"{but}{'inside subjects, ' if says_inside else ''}the mean is {estimate}{unit} {way}"
     if len(cast.labels) > 2:
         text += f" in {cast.labels[pair[0]]} than in {cast.labels[pair[1]]}"
     return _with_interval(text, interval)

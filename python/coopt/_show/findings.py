@@ -9,6 +9,7 @@ import numpy as np
 from .._binning.axes import LevelAxis, RangeAxis, in_runs
 from .._binning.layout import Box, Layout
 from .._binning.ranked import RankAxis
+from .._design.design import Cut
 from .._explain.answers import FindingSummary
 from .._text import counted, listing, number, percent, percents, plain
 from .._types import Array, Floats
@@ -50,6 +51,13 @@ def figures(values: Sequence[Any]) -> list[str]:
     return ["none" if value is None else number(value) for value in rounded]
 
 
+def cut_figures(cut: Cut) -> list[str]:
+    """Its value and the ends of its interval, in digits enough to tell them apart."""
+    values = cut.value, cut.low, cut.high
+    is_long = any(isinstance(value, float) and float(f"{value:.6g}") != value for value in values)
+    return figures(values) if is_long else list(map(number, values))
+
+
 def _quantiles(values: Sequence[Any]) -> list[str]:
     """With commas from five digits on, so that a year has none."""
     return [
@@ -74,7 +82,7 @@ def _course(finding: FindingSummary, cast: Cast, up: str, down: str) -> str:
     where = f"in the middle of {cast.along} than at its ends"
     if finding.course == "step":
         where = (
-            f"from {cast.along} = {number(cast.cut.value)} on"
+            f"from {cast.along} = {cut_figures(cast.cut)[0]} on"
             if cast.cut
             else f"at {cast.labels[1]}"
         )
@@ -98,7 +106,7 @@ def _region_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     if finding.remark.endswith("level"):
         several = sum(stop - start for runs in box.values() for start, stop in runs) > 1
         claim += f", {finding.remark}s" if several else f", a {finding.remark}"
-    elif finding.remark:
+    elif finding.remark and not finding.course:
         claim += f", {finding.remark} of {less}"
     shares = finding.region.shares if finding.shares_among is None else finding.shares_among
     weighting = finding.region.weighting
@@ -127,6 +135,8 @@ def _course_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     if finding.kind == "spread":
         ratio = f"{finding.values[0]:.3g} times as wide at {more} as at {less}"
         return f"the spread of {subject} {course}", f"the {finding.measure} is {ratio}"
+    if not finding.values:
+        return f"{subject} {course}", ""
     first_part, second_part = cast.labels
     values = finding.values if finding.more == (1,) else finding.values[::-1]
     later, first = _quantiles(values)
@@ -176,6 +186,8 @@ def _smooth_parts(
         )
         than = than if ratio < 1.95 else than.replace("than", "as", 1)
         return f"{subject} about {much} spread out in {more}{than}, by the {finding.measure}", ""
+    if not finding.values:
+        return f"{subject} higher in {more}{than}", ""
     high, low = _quantiles(finding.values)
     leader = f"{names[0]} has " if len(names) > 1 else ""
     if apart(finding) == finding.less:
@@ -213,7 +225,7 @@ def _shape_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
         (claim, shown), first = _course_parts(finding, cast), 1
     else:
         (claim, shown), first = _smooth_parts(finding, cast.layout, cast.labels), apart(finding)[0]
-    return claim, shown + quoted_effect(finding, cast, first)
+    return claim, "; ".join(filter(None, [shown, quoted_effect(finding, cast, first)]))
 
 
 def sentence_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:

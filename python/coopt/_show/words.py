@@ -7,7 +7,7 @@ from .._evidence.verdict import Verdict
 from .._explain.answers import RegionSummary, Size
 from .._reference.novelty import Novelty
 from .._text import column_label, counted, listing, number, percent
-from .findings import sentence_parts, shares_text, together
+from .findings import cut_figures, sentence_parts, shares_text, together
 from .summary import ModelSummary, Summary
 
 # The word for a size below each limit.
@@ -188,7 +188,7 @@ def novelty_texts(label: str, novel: Novelty) -> Iterator[str]:
 def cut_text(summary: Summary) -> str:
     if (cut := summary.cast.cut) is None:
         return ""
-    value, low, high = map(number, (cut.value, cut.low, cut.high))
+    value, low, high = cut_figures(cut)
     place = f"{summary.cast.along} = {value}"
     return f"the change is sharpest from {place} on (95% interval {low} to {high})"
 

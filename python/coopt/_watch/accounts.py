@@ -16,8 +16,8 @@ from .coding import as_floats
 
 WHY = {
     "no_time": "with no time",
-    "late": "that came after their window was judged",
-    "stray": "with a stray date, far from the others",
+    "late": "that came after their window was judged, for the first time or again",
+    "stray": "with a stray date, apart from the others",
     "repeated": "that had been given before",
     "not_kept": "of an unfinished window that was too large to keep",
 }

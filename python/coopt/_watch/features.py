@@ -37,7 +37,7 @@ RISING: tuple[Kind, ...] = ("alone", "new", "tie", "far", "row", "copies", "cent
 # A column of numbers with at most so many values is followed level by level.
 FEW_VALUES = 12
 # The commonest levels have a feature each. A rise of any other shows as a tie.
-MOST_LEVELS = 40
+MOST_LEVELS = 60
 # A number that so many rows share is followed as a level, so that its loss shows.
 COMMON_SHARE = 0.1
 # Fewer values than this have no middle, spread or correlation worth reading.
@@ -116,6 +116,16 @@ class Tally:
             return np.zeros(len(values), np.int64)
         near = np.searchsorted(self.values, values).clip(max=len(self.values) - 1)
         return np.where(self.values[near] == values, self.counts[near], 0)
+
+    def distinct_among(self, rows: int) -> float:
+        """The distinct values that so many random rows would have: by rarefaction (Hurlbert, 1971),
+        and past the rows that were seen by Chao's (1984) estimate of the unseen."""
+        repeats = np.bincount(self.counts, minlength=3)
+        if rows <= self.total:
+            return float(repeats @ (1 - (1 - rows / max(self.total, 1)) ** np.arange(len(repeats))))
+        unseen = repeats[1] ** 2 / (2 * repeats[2] + 1e-6) + 1e-9
+        found = -math.expm1(-(rows / max(self.total, 1) - 1) * repeats[1] / unseen)
+        return float(len(self.values) + unseen * found)
 
     def others(self, window: "Tally", inside: bool) -> tuple[Array, int]:
         """The counts of a window's values, and of all, less its own if it is `inside` these."""
@@ -266,9 +276,9 @@ def _ranks(values: Floats) -> Floats:
     return np.where(np.isnan(values), np.nan, ranks / max(len(ordered), 1) - 1)
 
 
-def _correlations(values: Floats, terms: list[tuple[int, float | None]]) -> tuple[Floats, Floats]:
-    """Spearman's, between columns or indicators of their levels, and the rows behind each. Both
-    are (terms, terms)."""
+def _correlations(values: Floats, terms: list[tuple[int, float | None]]) -> tuple[Floats, ...]:
+    """Spearman's, between columns or indicators of their levels; the rows behind each; and the
+    lesser sum of squares, which of a rare level is its rows. All are (terms, terms)."""
     lines = np.array(
         [
             _ranks(values[place])
@@ -285,7 +295,8 @@ def _correlations(values: Floats, terms: list[tuple[int, float | None]]) -> tupl
     varies = (squares > 2) & (squares.T > 2) & (rows >= FEWEST_VALUES)
     products = lines @ lines.T - rows * means * means.T
     scales = np.sqrt(np.where(varies, squares * squares.T, 1))
-    return np.where(varies, products / scales, np.nan).clip(-1, 1), rows
+    links = np.where(varies, products / scales, np.nan).clip(-1, 1)
+    return links, rows, np.minimum(squares, squares.T)
 
 
 def _explained(links: Floats, rows: Floats) -> Floats:
@@ -321,10 +332,7 @@ class Profile:
         gappy = np.flatnonzero(np.isnan(values).any(axis=1) & ~np.isnan(values).all(axis=1))
         self.gappy = gappy if len(gappy) > 1 else gappy[:0]
         self.features += [Feature("alone", (place,)) for place in self.gappy.tolist()]
-        self.row_kinds: list[Kind] = ["row"] if len(watched) > 1 else []
-        # Where rows often coincide, the share of copies only tells how many rows there are.
-        if len(self.rows.values) > 0.9 * self.rows.total:
-            self.row_kinds.append("copies")
+        self.row_kinds: list[Kind] = ["row", "copies"] if len(watched) > 1 else ["copies"]
         self.features += [Feature(kind) for kind in self.row_kinds]
         sound = {place: _sound(vectors) for place, vectors in usual.vectors.items()}
         self.centres = {place: Centre(vectors) for place, vectors in sound.items() if len(vectors)}
@@ -338,7 +346,7 @@ class Profile:
                 terms.append((place, None))
             else:
                 terms += [(place, level) for level in column.levels[:-1][:2].tolist()]
-        links, rows = _correlations(values, terms)
+        links, rows, _ = _correlations(values, terms)
         strengths = np.nan_to_num(np.abs(links), nan=-1)
         places = np.array([place for place, _ in terms])
         is_level = np.array([level is not None for _, level in terms], bool)
@@ -372,13 +380,19 @@ class Profile:
             elif kind == "row":
                 yield self.rows.excess(rows, inside)[0]
             else:
-                yield _share(rows.total - len(rows.values), rows.total)
+                # Where rows often coincide, more rows have more copies by chance.
+                copies = self.rows.distinct_among(rows.total) - len(rows.values)
+                yield _share(max(round(copies), 0), rows.total)
         yield from (
             centre.read(window.vectors.get(n), inside) for n, centre in self.centres.items()
         )
-        links, counts = _correlations(window.values, self.terms)
+        links, counts, varying = _correlations(window.values, self.terms)
         for pair in map(tuple, self.pairs):
-            yield Reading(math.atanh(SHRUNK * links[pair]), 1.1 / max(counts[pair] - 3, 1))
+            value = math.atanh(SHRUNK * links[pair])
+            # One odd row loosens a link with a rare level by far more than the noise says.
+            mended = min(abs(links[pair]) + 1 / max(varying[pair], 1), 1.0)
+            slack = math.copysign(math.atanh(SHRUNK * mended), value) - value
+            yield Reading(value, 1.1 / max(counts[pair] - 3, 1), slack)
         among = np.ix_(self.numbers, self.numbers)
         for share in _explained(links[among], counts[among])[self.fitted]:
             yield Reading(math.atanh(SHRUNK * math.sqrt(share)), 1.1 / max(counts[among].min(), 1))

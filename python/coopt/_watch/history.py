@@ -119,9 +119,9 @@ def _judged(
     fit = fitted(history.values, history.noises, history.learnt, seasons)
     # The count of rows is as noisy as the usual count makes it, however few have come.
     noises = np.append(0, readings.noises[1:])
-    band = fit.band(
-        noises, baseline.budgets(level), vanished=_vanished(history, baseline, readings)
-    )
+    vanished = _vanished(history, baseline, readings)
+    may_be_fixed = (baseline.kinds == "rows") | ((baseline.kinds == "level") & vanished)
+    band = fit.band(noises, baseline.budgets(level), vanished=vanished, may_be_fixed=may_be_fixed)
     found = distances(readings.values, readings.slacks, band)
     # An excess that is no more than chance gives only tells how many rows there are.
     has_risen = baseline.may_rise & (baseline.may_fall | (readings.values > 0))

@@ -252,7 +252,9 @@ class Addition:
             )
             if rows.is_telling and (twin := self.contents.get(rows.content)):
                 stuck = f"the rows are exactly those of {twin}, as from a stuck feed"
-                draft.window = replace(draft.window, new=(stuck, *draft.window.new))
+                window = draft.window
+                reasons = window.reasons if memory.history is None else (stuck, *window.reasons)
+                draft.window = replace(window, new=(stuck, *window.new), reasons=reasons)
             self.contents[rows.content], self.sources[batch.name] = draft.window.label, batch.rows
             self.turn += batch.size > 0
             if not batch.is_open:

@@ -251,7 +251,9 @@ class Telling:
             case "fit":
                 text = f"the other numbers explain {now} of the variation in {label}"
             case _:
-                text = f"{now} of rows are copies of others"
+                tally = self.baseline.profiles[feature.segment].rows
+                chance = ", beyond what chance gives" if tally.counts.max(initial=0) > 1 else ""
+                text = f"{now} of rows are copies of others{chance}"
         return f"{self._where(feature)}{text}; usually {usually}"
 
     def _rank(self, place: int, broken: Mask) -> tuple[bool, bool, float]:

@@ -27,6 +27,10 @@ BEYOND = 0.6
 DOUBT, FEW = 0.5, 2.0
 # The largest squared step counts as at most this many times the second largest.
 CAP = 4.0
+# Counts that vary less than samples do are taken to have exp(CALM_DOUBT / windows + 1) times the
+# variance that was seen, which chance understates less than once in 10,000 streams; and never less
+# than the second share of a sample's.
+CALM_DOUBT, LEAST_NOISE = 30.0, 0.1
 # Akaike's price for each effect of a season.
 PENALTY = 2.0
 # At most this share of steady streams is taken for moving ones.
@@ -88,18 +92,27 @@ class Fit:
     noise: Floats
     leverage: Floats
     movement: Floats
+    # The forecasts' squared error, in units of what sampling would give.
+    seen_noise: Floats
     seen: Array
     # Which of the seasons' groupings was taken.
     grouping: Array
 
     def band(
-        self, noises: Floats, budgets: Floats, window: int = -1, vanished: Mask | bool = False
+        self,
+        noises: Floats,
+        budgets: Floats,
+        window: int = -1,
+        vanished: Mask | bool = False,
+        may_be_fixed: Mask | bool = False,
     ) -> Band:
         """For a window with these sampling variances, at these chances of a false alarm. The
         world's rare large steps seldom end at nothing, so they do not excuse what has
-        `vanished`."""
+        `vanished`. What `may_be_fixed` is a count that need not be a sample's, as in a panel."""
         # The past cannot show steps that are smaller than its own noise.
         sampling = np.maximum(noises, self.noise) + self.leverage * self.noise
+        calm = (self.seen_noise * np.exp(CALM_DOUBT / self.seen.clip(1) + 1)).clip(LEAST_NOISE, 1)
+        sampling = sampling * np.where(may_be_fixed, calm, 1)
         sampling = sampling * normal_reach(SAMPLING_PART * budgets) ** 2
         tail = np.where(vanished, normal_reach(budgets) ** 2, np.sqrt(TAIL / budgets))
         steps = self.movement * tail * (1 + FEW / self.seen.clip(1))
@@ -119,7 +132,7 @@ def normal_reach(chances: Floats) -> Floats:
 
 
 def _candidates(values: Floats, noises: Floats, known: Mask, seasons: Array) -> list[list[Floats]]:
-    """For each forecast: its loss, and then the fields of a `Fit` up to `movement`."""
+    """For each forecast: its loss, and then the fields of a `Fit` up to `seen_noise`."""
     seen, columns = known.sum(axis=0), np.arange(values.shape[1])
     effects, groups = _effects(values, known, seasons[:-1])
     effects = effects[np.where(seasons < len(effects) - 1, seasons, -1)]
@@ -147,7 +160,19 @@ def _candidates(values: Floats, noises: Floats, known: Mask, seasons: Array) -> 
         loss = (error + 1e-12) * (1 + PENALTY * (groups - 1) / steps)
         loss = np.where(2 * groups > seen.clip(2), np.inf, loss)
         spent = leverage[-1] + (groups - 1) / seen.clip(1)
-        found.append([loss, effects, forecast[-1], lowest, highest, noise, spent, movement])
+        found.append(
+            [
+                loss,
+                effects,
+                forecast[-1],
+                lowest,
+                highest,
+                noise,
+                spent,
+                movement,
+                error / (chance + 1e-30),
+            ]
+        )
     return found
 
 

@@ -22,10 +22,12 @@ from .._types import Name
 from .accounts import Accounts, Receipt, come_again, content_of
 from .feeds import Feed, Reader, feed_in_memory, feed_on_dask
 from .tables import rows_of, stacked
-from .windows import DAY, LONG_GAP, MOST_WINDOWS, NEARBY, Periods, seconds_of
+from .windows import DAY, LONG_GAP, MOST_WINDOWS, NEARBY, TRICKLE, Periods, seconds_of
 
 # An unfinished window's values are stored with the timeline, up to this many.
 MOST_PENDING = 2e7
+# An export can run a little past the window that it completes. So small a share of its rows waits.
+SPILL = 0.1
 
 
 @record("stream position")
@@ -167,7 +169,8 @@ def _sorted(
     vouched: int | None,
     left_out: Counter[str],
 ) -> Sorted:
-    """The `vouched` window is believed after a short gap, however few its rows."""
+    """The `vouched` window is believed after a short gap, however few its rows, and a few rows
+    after it close no window."""
     for window in [window for window in counts if waiting is not None and window < waiting]:
         is_stray = window < (waiting or 0) - len(closed) - LONG_GAP
         left_out["stray" if is_stray else "late"] += counts.pop(window)
@@ -176,6 +179,10 @@ def _sorted(
     following = believed[-1] + 1 if believed else waiting or 0
     if vouched is not None and following <= vouched <= following + NEARBY:
         believed, following = [*believed, vouched], vouched + 1
+    if vouched is not None and vouched in believed:
+        after = [counts[window] for window in believed if window > vouched]
+        if len(after) < TRICKLE and sum(after) <= SPILL * counts[vouched]:
+            believed, following = believed[: len(believed) - len(after)], vouched + 1
     ahead = sorted(window for window in counts if window >= following)
     left_out["stray"] += sum(counts[window] for window in counts.keys() - {*believed, *ahead})
     return Sorted(counts, believed, ahead)

@@ -272,7 +272,7 @@ def finished(
             )
     reasons, labels = window.reasons, [column_label(name) for name in watcher.coder.names]
     if watcher.settings.alarm_on_new or (window.status == "unmatched" and not reasons):
-        reasons += window.new
+        reasons = tuple(dict.fromkeys(reasons + window.new))
     reasons = reasons if draft.finished else ()
     if reasons and window.shape is None and window.columns and draft.test != "explains":
         place = max(range(len(labels)), key=lambda n: window.columns.get(labels[n], -1))

@@ -23,6 +23,8 @@ MOST_WINDOWS = 20_000
 NEARBY = 8
 # For each empty window before them, rows must make this share of a usual window, up to a half.
 SHARE_FOR_A_GAP = 0.05
+# A feed that only trickles is still a feed, if it does so in this many windows.
+TRICKLE = 3
 # A few rows that so many empty windows part from the rest do not start a stream.
 LONG_GAP = 30
 # No stream resumes after this. Such dates are placeholders, as 1970 and 9999 are.
@@ -111,9 +113,11 @@ class Periods:
             if gap and sizes:
                 near = [counts[n] for n in numbers[place : place + NEARBY] if n < window + NEARBY]
                 needed = statistics.median(sizes[-NEARBY:]) * min(SHARE_FOR_A_GAP * gap, 0.5)
-                # A feed that only trickles after a short gap is still a feed.
-                trickles = gap <= NEARBY and len(near) > 2
+                trickles = gap <= NEARBY and len(near) >= TRICKLE
                 if (sum(near) < needed and not trickles) or (gap > 1 and gap * self.seconds > AGES):
+                    continue
+                # A whole batch can have the wrong year, so another has to bear it out.
+                if gap > LONG_GAP and gap * self.seconds > YEAR / 2 and len(near) < 2:
                     continue
             believed.append(window)
             sizes.append(counts[window])
