@@ -410,3 +410,12 @@ def test_a_stuck_feed_is_an_alarm(rng, unexplained):
     [first, second] = windows(daily(usual, pd.concat([day, again])), "reasons")
     assert not first
     assert second[0].endswith("as from a stuck feed")
+
+
+def test_a_level_that_swings_widely_is_still_missed_when_it_is_gone(rng, unexplained):
+    table = days(rng, 0, 29, 150)
+    shares = np.tile([0.1, 0.5, 0.15, 0.1, 0.45], 6)[:29].repeat(150)
+    table["k"] = np.where(rng.random(len(table)) < shares, "a", rng.choice(list("bc"), len(table)))
+    last = table[-150:].replace({"k": {"a": "b"}})
+    [reasons] = windows(daily(table[:-150], last), "reasons")
+    assert any(reason.startswith("k is a in 0% of rows") for reason in reasons)

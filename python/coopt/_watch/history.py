@@ -103,25 +103,28 @@ class Look(NamedTuple):
         return float(values[len(values) // 20]), float(values[-1 - len(values) // 20])
 
 
-def _vanished(history: History, baseline: Baseline, readings: Readings) -> Mask:
+def _vanished(least: Floats, baseline: Baseline, readings: Readings) -> tuple[Mask, Mask]:
     """Levels that have no rows for the first time, and counts or spreads that have collapsed."""
-    least = np.where(history.learnt, history.values, np.inf).min(axis=0)
     is_lost = (baseline.kinds == "level") & (readings.values == 0) & (least > 0)
     is_small = readings.values < least - np.log(COLLAPSE)
-    vanished: Mask = is_lost | (np.isin(baseline.kinds, ["rows", "spread"]) & is_small)
-    return vanished
+    return is_lost, np.isin(baseline.kinds, ["rows", "spread"]) & is_small
 
 
 def _judged(
     history: History, baseline: Baseline, readings: Readings, season: Array, level: float
 ) -> Look:
-    seasons = np.vstack([history.seasons, season])
+    seasons, budgets = np.vstack([history.seasons, season]), baseline.budgets(level)
     fit = fitted(history.values, history.noises, history.learnt, seasons)
     # The count of rows is as noisy as the usual count makes it, however few have come.
     noises = np.append(0, readings.noises[1:])
-    vanished = _vanished(history, baseline, readings)
-    may_be_fixed = (baseline.kinds == "rows") | ((baseline.kinds == "level") & vanished)
-    band = fit.band(noises, baseline.budgets(level), vanished=vanished, may_be_fixed=may_be_fixed)
+    least = np.where(history.learnt, history.values, np.inf).min(axis=0)
+    is_lost, is_small = _vanished(least, baseline, readings)
+    may_be_fixed = is_lost | (baseline.kinds == "rows")
+    band = fit.band(noises, budgets, vanished=is_lost | is_small, may_be_fixed=may_be_fixed)
+    # However a level moves, it is gone if even its lowest share so far would hardly give no rows.
+    fewest = np.sin(least.clip(0, np.pi / 2)) ** 2 / (4 * noises + 1e-30)
+    is_gone = is_lost & (fewest > -np.log(budgets)) & (band.expected > least / 2)
+    band = band._replace(low=np.where(is_gone, np.maximum(band.low, least / 2), band.low))
     found = distances(readings.values, readings.slacks, band)
     # An excess that is no more than chance gives only tells how many rows there are.
     has_risen = baseline.may_rise & (baseline.may_fall | (readings.values > 0))
