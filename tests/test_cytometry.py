@@ -418,3 +418,17 @@ def test_a_gate_brings_its_columns_along():
         tuple(saved(data, data)), Roles(columns="CD4", where="cd8 > 2 and Time < 9")
     )
     assert (list(tables["a"]), roles.columns) == (["FITC-A", "PE-A", "Time"], ["FITC-A"])
+
+
+def test_a_region_and_the_scores_follow_markers_to_other_detectors():
+    bright = {"FITC-A": CD4, "PE-A": CD8 + 5000}
+    swapped = {"FITC-A": CD8 + 5000, "PE-A": CD4}
+    rest, dosed, other = saved(
+        fcs(TRUE, ["CD4", "CD8"]), fcs(bright, ["CD4", "CD8"]), fcs(swapped, ["CD8", "CD4"])
+    )
+    result = coopt.compare(rest, dosed, rng=0)
+    region, rows, moved = result.regions()[0], coopt.read(dosed), coopt.read(other)
+    assert np.array_equal(region.contains(moved), region.contains(rows))
+    assert np.array_equal(result.score(moved), result.score(rows))
+    with pytest.raises(ValueError, match="no one detector for PE-A"):
+        region.contains(coopt.read(*saved(fcs(bright, ["CD4", "CD19"]))))

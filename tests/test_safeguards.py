@@ -160,3 +160,28 @@ def test_subjects_that_only_vary_more_vouch_for_no_shift():
         shifts += any(finding.kind == "shift" for finding in result.findings())
     assert rejected > 5
     assert shifts <= 1
+
+
+def test_a_table_with_no_value_is_no_all_clear():
+    result = coopt.compare({"x": np.full(50, np.nan)}, {"x": np.full(50, np.nan)})
+    assert result.inconclusive
+    assert result.notes == ("Ignored as missing throughout: x.",)
+
+
+def test_random_resamples_never_pass_the_least_that_all_could_give():
+    pvalues = [coopt.compare([100.0], np.arange(17.0), rng=seed).pvalue for seed in range(20)]
+    assert min(pvalues) >= 1 / 18
+
+
+@pytest.mark.parametrize("pairs", range(1, 8))
+def test_unpaired_subjects_help_where_pairs_are_too_few(pairs):
+    who, arm = np.r_[0:8, 0:pairs].repeat(10), np.repeat([0, 1], [80, 10 * pairs])
+    y = np.random.default_rng(pairs).normal(size=len(who)) + 100 * arm
+    assert coopt.compare({"y": y}, by=arm, subject=who, rng=0).differs
+
+
+def test_a_subject_that_carries_little_makes_no_all_clear():
+    who, arm = np.r_[0:6, 0:5].repeat(10), np.repeat([0, 1], [60, 50])
+    y = np.random.default_rng(0).normal(size=len(who)) + 100 * arm
+    result = coopt.compare({"y": y}, by=arm, subject=who, rng=0)
+    assert result.differs or result.inconclusive

@@ -158,3 +158,14 @@ def test_pvalues_are_adjusted_as_plain_python_does(seed):
             pvalue += reached / (40 if tests.enumerated else 41)
         highest = min(max(highest, pvalue), 1)
         assert joint.adjusted(family)[member][test] == pytest.approx(highest)
+
+
+def test_a_response_in_a_segment_that_few_donors_have_is_no_all_clear(rng):
+    kinds = {donor: ["T"] * 100 + ["B"] * (50 if donor < 5 else 0) for donor in range(8)}
+    rows = [(donor, arm, kind) for donor in kinds for arm in (0, 1) for kind in kinds[donor]]
+    table = pd.DataFrame(rows, columns=["donor", "arm", "type"])
+    noise = rng.normal(size=len(table))
+    result = compare(table.assign(x=noise + 5 * table.arm * (table.type == "B")), subject="donor")
+    assert result.inconclusive
+    assert "inside B seem to differ" in str(result)
+    assert not compare(table.assign(x=noise), subject="donor").inconclusive

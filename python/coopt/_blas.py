@@ -1,12 +1,18 @@
 """Linear algebra that obeys `threads`, and gives the same bits on any number of them."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
+
+from . import _core
+
+# The address space of one more thread: its stack, its arena and BLAS's buffer.
+THREAD_BYTES = 250_000_000
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -74,6 +80,17 @@ def serial_blas() -> Iterator[None]:
         _LIMIT.leave()
 
 
+def with_room(threads: int) -> int:
+    """Each thread that calls OpenBLAS maps a buffer, and OpenBLAS ends the process if it cannot."""
+    if threads <= 1 or sys.platform == "win32":
+        return threads
+    import resource
+
+    if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
+        return threads
+    return min(threads, max(_core.available_memory() // THREAD_BYTES, 1))
+
+
 def ahead(task: Callable[[Item], Value], items: Sequence[Item], threads: int) -> Iterator[Value]:
     """In order, while other threads make the next few. For values too large to hold all at once."""
     if threads <= 1:
@@ -88,6 +105,13 @@ def ahead(task: Callable[[Item], Value], items: Sequence[Item], threads: int) ->
             yield coming.popleft().result()
 
 
+def together(first: Callable[[], Item], second: Callable[[], Value]) -> tuple[Item, Value]:
+    """The first runs on the caller's thread, where Ctrl-C reaches it. The second must be brief."""
+    with ThreadPoolExecutor(1) as pool:
+        later = pool.submit(serial_blas()(second))
+        return first(), later.result()
+
+
 def each(task: Callable[[Item], Value], items: Sequence[Item], threads: int) -> list[Value]:
     """In order, on this many threads. NumPy lets go of the interpreter for large arrays."""
 
@@ -96,7 +120,7 @@ def each(task: Callable[[Item], Value], items: Sequence[Item], threads: int) -> 
             return task(item)
 
     with serial_blas():
-        if min(threads, len(items)) <= 1:
+        if (threads := with_room(min(threads, len(items)))) <= 1:
             return list(map(task, items))
-        with ThreadPoolExecutor(min(threads, len(items))) as pool:
+        with ThreadPoolExecutor(threads) as pool:
             return list(pool.map(serially, items))

@@ -146,6 +146,9 @@ def _in_memory(samples: Samples, request: Request, seed: int) -> Study:
         design.covariates or design.visits or design.is_sampled
     ):
         notes += dependence_hints(study, samples)
+    if not study.compared and all(samples.column(name).missing().all() for name in samples.parts):
+        untested = "No column has any value. Check the input, and how it was read."
+        study = study.revised(design=replace(study.design, untested=untested))
     notes += ordered_label_hint(study)
     threads = request.runner.for_columns(len(study.rows))
     exact = exact_facts(samples, study.rows, study.columns, study.compared, threads)

@@ -1,6 +1,7 @@
 """``per=``: the study of the whole table, one of each segment, and one verdict for all of them."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from ._input.samples import Samples, check_sizes
 from ._input.segments import Segmenting, each_segment, has_second_role, segmenting_of, take_segments
 from ._pipeline import Opened, study_of
 from ._show.summary import SegmentTable
-from ._text import column_label, counted, percent
+from ._text import column_label, counted, listing, percent
 from ._types import Array, Floats
 
 TOO_SMALL = "too small to test"
@@ -111,8 +112,19 @@ def _shares(whole: Study, segmenting: Segmenting) -> Floats:
     return np.asarray(table / table.sum(axis=0).clip(1e-300))
 
 
-def _left_open(insides: list[Inside], rows: Array) -> str:
-    """Why a verdict of no difference would say too much: most rows were not tested."""
+def _left_open(insides: list[Inside], rows: Array, labels: Sequence[str], level: float) -> str:
+    """Why a verdict of no difference would say too much: a segment that is too small to test seems
+    to differ, or most rows were not tested."""
+    suspects = [
+        label
+        for label, inside in zip(labels, insides, strict=True)
+        if inside.untested and inside.test and inside.test.observed.max() > -math.log(level)
+    ]
+    if suspects:
+        return (
+            f"The rows inside {listing(suspects)} seem to differ, but too few units have them for "
+            "a test. Merge segments, or add subjects."
+        )
     is_open = [bool(i.untested or (i.study and i.study.design.untested)) for i in insides]
     if (share := float(rows @ np.array(is_open) / rows.sum())) <= 0.5:
         return ""
@@ -166,7 +178,11 @@ def segmented(
     )
     about = whole.samples, whole.fitted.labels, options.level, design.visits is not None
     segments = Segments(SegmentTable(lines, segmenting.column, *about), tested)
-    untested = design.doubt or design.untested or _left_open(insides, counts)
+    untested = (
+        design.doubt
+        or design.untested
+        or _left_open(insides, counts, segmenting.labels, options.level)
+    )
     if not joint.family:
         return whole, joint.no_verdict(untested), segments
     return whole, replace(joint.verdict(), untested=untested), segments

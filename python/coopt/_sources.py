@@ -16,16 +16,16 @@ from ._files.values.spelling import Names
 from ._input.grouping import check_one_table, one_table, with_grouping
 from ._input.roles import Roles, column_names, listed, weights_by_sample, wildcards
 from ._input.samples import split_names
+from ._input.table import MARKERS
 from ._reference.reference import Reference
 from ._store.archive import is_archive
 from ._store.records import load as load_stored
 from ._text import listing
 from ._types import Name
 
-# The attributes of a frame from `read`: its notes, its markers by detector, any spillover matrix
-# that was not applied, and its detectors' settings.
-NOTES, MARKERS = "coopt_notes", "coopt_markers"
-SPILLOVER, SETTINGS = "_coopt_spillover", "_coopt_settings"
+# The attributes of a frame from `read`: its notes, any spillover matrix that was not applied, and
+# its detectors' settings.
+NOTES, SPILLOVER, SETTINGS = "coopt_notes", "_coopt_spillover", "_coopt_settings"
 
 
 class Sources(NamedTuple):

@@ -31,7 +31,7 @@ from .._lazy import lazy
 from .._report.comparison import report
 from .._show.html import comparison_html
 from .._show.json import comparison_data
-from .._show.summary import Cast, Details, Scene, Summary
+from .._show.summary import Details, Naming, Scene, Summary
 from .._show.tables import MOST_SAMPLES, pairs
 from .._show.text import comparison_text
 from .._show.words import novelty_texts, title_text
@@ -133,7 +133,7 @@ class Comparison:
         study = self.posterior._study
         labels = {axis.name: axis.label for axis in study.layout.axes}
         found = (
-            novelty_texts(labels[n], own) for n, own in study.data.novel.items() if n in labels
+            novelty_texts(labels[n], novel) for n, novel in study.data.novel.items() if n in labels
         )
         return (*study.data.changes, *itertools.chain.from_iterable(found))
 
@@ -161,9 +161,11 @@ class Comparison:
 
     def findings(self) -> Findings:
         """The distinct ways in which the samples differ, strongest first, if `differs`."""
-        cast, typical = self._cast, partial(typical_positions, self.posterior._study)
+        naming, typical = self._naming, partial(typical_positions, self.posterior._study)
         found = self._explanation.findings
-        return Findings((Finding(one, cast, partial(typical, one)) for one in found), cast.samples)
+        return Findings(
+            (Finding(one, naming, partial(typical, one)) for one in found), naming.samples
+        )
 
     def scores(self, sample: Any = None) -> Floats:
         """For each row of the input, the log odds that it is of `sample`, by default the second.
@@ -189,7 +191,7 @@ class Comparison:
     def by_column(self) -> ColumnTable:
         """Each column by itself: its size, its adjusted p-value, and each sample's plain facts."""
         pair = self.size.pair if len(self.posterior.samples) > MOST_SAMPLES else ()
-        return ColumnTable(self._by_column, replace(self._cast, pair=pair))
+        return ColumnTable(self._by_column, replace(self._naming, pair=pair))
 
     def effects(self, *, margins: Mapping[Any, float] | None = None) -> EffectTable:
         """Each column's effects in its own units, with 95% intervals that follow the design.
@@ -205,11 +207,11 @@ class Comparison:
         rows, notes = self._effects.rows, self._effects.notes
         if margins is not None:
             rows = with_margins(rows, margins, self.posterior._study.data.layout.axes)
-        return EffectTable(rows, self._cast, notes, margins is not None)
+        return EffectTable(rows, self._naming, notes, margins is not None)
 
     def pairwise(self) -> PairTable:
         """The size of each pair of samples."""
-        return PairTable(pairs(self._sizes, self.posterior.samples), self._cast)
+        return PairTable(pairs(self._sizes, self.posterior.samples), self._naming)
 
     def regions(self) -> Regions:
         """The findings as at most six boxes that share no rows. Empty unless `differs`."""
@@ -283,16 +285,18 @@ class Comparison:
         return effects_of(self.posterior._study, self.level)
 
     @property
-    def _cast(self) -> Cast:
+    def _naming(self) -> Naming:
         study = self.posterior._study
         design, labels = study.design, study.fitted.labels
-        cast = Cast(study.samples, labels, study.layout, study.compared, design.subjects)
+        naming = Naming(study.samples, labels, study.layout, study.compared, design.subjects)
         if design.along is not None:
             axis = design.along.axis
-            return replace(cast, along=axis.label, cut=self.cut, slope_unit=slope_unit(axis))
+            return replace(naming, along=axis.label, cut=self.cut, slope_unit=slope_unit(axis))
         if design.visits is not None:
-            return replace(cast, across=design.visits.axis.label, first_visit=visit_name(study, 0))
-        return cast
+            return replace(
+                naming, across=design.visits.axis.label, first_visit=visit_name(study, 0)
+            )
+        return naming
 
     def _column_sizes(self) -> dict[str, float]:
         """By label, without the table's p-values."""
@@ -302,8 +306,10 @@ class Comparison:
 
     def _only_together(self) -> bool:
         findings = self._explanation.findings
-        overall = (own for own in findings if own.among is None)
-        alone = (len(own.places) == 1 or own.kind in ("shift", "spread") for own in overall)
+        overall = (finding for finding in findings if finding.among is None)
+        alone = (
+            len(finding.places) == 1 or finding.kind in ("shift", "spread") for finding in overall
+        )
         # With a design, the test has features of one column that the table lacks.
         if (
             not self._verdict.detected
@@ -312,14 +318,14 @@ class Comparison:
             or (self.posterior._study.design.subjects and not findings)
         ):
             return False
-        pvalues = [own.pvalue for own in self._by_column if own.pvalue is not None]
+        pvalues = [column.pvalue for column in self._by_column if column.pvalue is not None]
         return len(pvalues) > 1 and min(pvalues) > self.level
 
     def _summary(self) -> Summary:
         posterior, study = self.posterior, self.posterior._study
         return Summary(
             verdict=self._verdict,
-            cast=self._cast,
+            naming=self._naming,
             sizes=posterior.sizes,
             columns=posterior.columns,
             size=self._sizes,
@@ -355,7 +361,7 @@ class Comparison:
             regions=self._explanation.regions,
             curves=partial(curves_of, study),
             cut=self.cut,
-            mass=None if study.design.is_plain else study.weights,
+            design_weights=None if study.design.is_plain else study.weights,
         )
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from .._show.findings import apart, sentence
 from .._show.frames import data_frame
 from .._show.json import finding_data
 from .._show.markup import element, numbered
-from .._show.summary import Cast
+from .._show.summary import Naming
 from .._store.records import record
 from .._text import heading
 from .._types import Array, Name
@@ -21,7 +21,7 @@ from .listed import Listed
 from .regions import Region
 
 
-@record("finding", "_summary", "_cast", "_typical", pickled="alone")
+@record("finding", "_summary", "_naming", "_typical", pickled="alone")
 class Finding:
     """One way in which the samples differ, beyond what the other findings explain.
 
@@ -54,24 +54,24 @@ class Finding:
     def __init__(
         self,
         summary: FindingSummary,
-        cast: Cast,
+        naming: Naming,
         typical: Callable[[], Array | None] | Array | None = None,
     ) -> None:
-        self._summary, self._cast, self._find_typical = summary, cast, typical
-        self.example_rows: list[dict[str, Any]] = example_data(summary, cast)
-        self.text: str = sentence(summary, cast)
+        self._summary, self._naming, self._find_typical = summary, naming, typical
+        self.example_rows: list[dict[str, Any]] = example_data(summary, naming)
+        self.text: str = sentence(summary, naming)
         self.kind: Kind = summary.kind
-        self.columns: tuple[Name, ...] = tuple(cast.layout.axes[n].name for n in summary.places)
-        region = partial(Region, layout=cast.layout, labels=cast.labels)
+        self.columns: tuple[Name, ...] = tuple(naming.layout.axes[n].name for n in summary.places)
+        region = partial(Region, layout=naming.layout, labels=naming.labels)
         self.region: Region | None = region(summary.region) if summary.region else None
         self.also: tuple[Region, ...] = tuple(region(p.region) for p in summary.also if p.region)
         self.among: Region | None = region(summary.among) if summary.among else None
-        self.samples: tuple[Name, ...] = tuple(cast.samples[n] for n in apart(summary))
+        self.samples: tuple[Name, ...] = tuple(naming.samples[n] for n in apart(summary))
         shares = [] if summary.by_subject is None else summary.by_subject.tolist()
         self.subject_shares: dict[tuple[Name, Name], float] = {
             (subject, sample): share
-            for subject, row in zip(cast.subjects, shares, strict=False)
-            for sample, share in zip(cast.samples, row, strict=True)
+            for subject, row in zip(naming.subjects, shares, strict=False)
+            for sample, share in zip(naming.samples, row, strict=True)
             if share >= 0
         }
 
@@ -92,7 +92,7 @@ class Finding:
 
     def to_dict(self) -> dict[str, Any]:
         """As plain data; see docs/command.md."""
-        return finding_data(self._summary, self._cast)
+        return finding_data(self._summary, self._naming)
 
     def __repr__(self) -> str:
         return self.text
@@ -124,7 +124,9 @@ class Findings(Listed[Finding]):
         return data_frame(columns, backend)
 
     def __repr__(self) -> str:
-        return "\n".join(f"{n}. {own.text}" for n, own in enumerate(self, 1)) or "No findings."
+        return (
+            "\n".join(f"{n}. {finding.text}" for n, finding in enumerate(self, 1)) or "No findings."
+        )
 
     def _repr_html_(self) -> str:
-        return numbered(own.text for own in self) if self else element("p", "No findings.")
+        return numbered(finding.text for finding in self) if self else element("p", "No findings.")

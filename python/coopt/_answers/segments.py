@@ -44,10 +44,10 @@ class TestedSegment:
 def _with_finding(line: Segment, inside: TestedSegment | None) -> Segment:
     if inside is None or line.untested or not inside.verdict.detected:
         return line
-    found, cast = inside.result._explanation.findings, inside.result._cast
+    found, naming = inside.result._explanation.findings, inside.result._naming
     inside.study.fitted.forget_tables()
-    named = dict.fromkeys(cast.layout.axes[n].name for finding in found for n in finding.places)
-    return replace(line, finding=sentence(found[0], cast), named=tuple(named)) if found else line
+    named = dict.fromkeys(naming.layout.axes[n].name for finding in found for n in finding.places)
+    return replace(line, finding=sentence(found[0], naming), named=tuple(named)) if found else line
 
 
 def _with_sizes(line: Segment, inside: TestedSegment | None) -> Segment:

@@ -55,7 +55,9 @@ def adaptive_binning(
 ) -> Binning:
     run = runner.plain(len(samples.labels) < BRIEF_ROWS)
     used: list[tuple[Axis, Floats, Floats]] = []
-    bins, constant, identifiers, partly, prose = [], [], [], [], []
+    bins, identifiers, partly, prose = [], [], [], []
+    constant: list[str] = []
+    empty: list[str] = []
     vectors: dict[int, Array] = {}
     said: dict[str, list[str]] = {}
     ranker = Ranker(samples, said)
@@ -104,7 +106,7 @@ def adaptive_binning(
                     continue
                 partly.append(axis.label)
             if np.count_nonzero(counts) + axis.has_missing < 2:
-                constant.append(axis.label)
+                (constant if axis.size else empty).append(axis.label)
             else:
                 used.append((axis, counts, places))
                 bins.append(bin_inside(axis, column, run))
@@ -119,6 +121,7 @@ def adaptive_binning(
     samples.note(
         {
             "Ignored as constant:": constant,
+            "Ignored as missing throughout:": empty,
             "Ignored as row identifiers:": [label for label in identifiers if label not in prose],
             "Mostly row identifiers, so compared only by missing and repeated values:": [
                 label for label in partly if label not in prose

@@ -1,6 +1,6 @@
 """All axes of a model, and the rows in their bins."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -10,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._input.column import Column
 from .._input.samples import Samples
+from .._input.table import MARKERS
 from .._input.tables import read_table
 from .._lazy import lazy
 from .._run import Runner
@@ -62,6 +63,26 @@ def unlabelled(bins: list[Array], rows: int) -> Binned:
     return Binned(bins, np.zeros(rows, np.uint16), None)
 
 
+def _detector_of(axis: Axis, markers: Mapping[str, str] | None, what: str) -> Name:
+    """The column of new rows that measures an axis's marker, where they say what they measure."""
+    if not (axis.marker and markers):
+        return axis.name
+    there = markers.get(str(axis.name))
+    fitting = [
+        name for name, marker in markers.items() if marker.casefold() == axis.marker.casefold()
+    ]
+    if axis.name in fitting or (there is None and not fitting):
+        return axis.name
+    # A marker can be on a pulse's area and on its height.
+    fitting = [name for name in fitting if len(fitting) == 1 or name[-2:] == str(axis.name)[-2:]]
+    if len(fitting) != 1:
+        raise ValueError(
+            f"{what} has no one detector for {axis.label}. Give it the panel that was compared, "
+            "or pass its columns as a dict under the names that they should stand for."
+        )
+    return fitting[0]
+
+
 @record("layout", pickled="shared")
 @dataclass(frozen=True)
 class Layout:
@@ -79,8 +100,11 @@ class Layout:
     def read(self, data: Any, what: str, axes: Sequence[Axis]) -> tuple[list[Column], int]:
         """The columns of new rows for these axes, and the number of rows."""
         table = read_table(data, what)
-        if table.named and all(axis.name in table.known for axis in axes):
-            return [table.known[axis.name] for axis in axes], len(table)
+        names = [
+            _detector_of(axis, getattr(data, "__dict__", {}).get(MARKERS), what) for axis in axes
+        ]
+        if table.named and all(name in table.known for name in names):
+            return [table.known[name] for name in names], len(table)
         if table.named and not all(isinstance(name, int) for name in self.given):
             absent = listing(axis.label for axis in axes if axis.name not in table.known)
             raise ValueError(f"{what} lacks {absent}. Give it the columns that were fitted.")

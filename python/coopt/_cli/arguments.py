@@ -38,7 +38,7 @@ def _parser(
     # Abbreviations are off, since a new flag would break the scripts that rely on one.
     parser = argparse.ArgumentParser(
         prog=f"coopt {command}",
-        usage="\n       ".join(f"%(prog)s {own} [options]" for own in usage),
+        usage="\n       ".join(f"%(prog)s {form} [options]" for form in usage),
         description=SUMMARIES[command].capitalize(),
         epilog=epilog + STATUSES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -110,9 +110,9 @@ def _monitor(argv: Sequence[str]) -> argparse.Namespace:
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     # A subparser cannot take files on both sides of a flag, so these have parsers of their own.
-    own = {"compare": _compare, "reference": _reference, "monitor": _monitor}
-    if argv and argv[0] in own:
-        return own[argv[0]](argv[1:])
+    parsers = {"compare": _compare, "reference": _reference, "monitor": _monitor}
+    if argv and argv[0] in parsers:
+        return parsers[argv[0]](argv[1:])
     parser = argparse.ArgumentParser(
         prog="coopt",
         description="Compare samples with the coupling optional Polya tree.",

@@ -86,8 +86,8 @@ def _deliver(result: Comparison, arguments: argparse.Namespace) -> None:
             return printed
         for note in effects.notes:
             tell("note", note)
-        table = table_text(*effect_cells(effects, summary.cast)) if effects else "None."
-        return f"{printed}\n\n{effects_title(summary.cast)}:\n{table}"
+        table = table_text(*effect_cells(effects, summary.naming)) if effects else "None."
+        return f"{printed}\n\n{effects_title(summary.naming)}:\n{table}"
 
     def data() -> dict[str, Any]:
         return result.to_dict() | ({"effects": list(map(effect_data, effects))} if effects else {})

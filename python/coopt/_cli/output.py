@@ -52,7 +52,9 @@ def check_target(flag: str, path: str, inputs: Iterable[str]) -> None:
         raise UserError(f"Cannot write {path}: it is a folder. Give {flag} a file name.")
     if not target.parent.is_dir():
         raise UserError(f"Cannot write {path}: there is no folder {target.parent}.")
-    if target.exists() and any(os.path.exists(own) and target.samefile(own) for own in inputs):
+    if target.exists() and any(
+        os.path.exists(given) and target.samefile(given) for given in inputs
+    ):
         raise UserError(f"{flag} would overwrite the input {path}. Give it another name.")
 
 

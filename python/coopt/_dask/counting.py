@@ -189,8 +189,8 @@ class Counted:
         if not boxes:
             return np.zeros((0, len(self.plan.names)), np.int64)
         asked = self.plan._replace(dealer=None), boxes
-        parts = [own for table in self.partitions.compute(_in_boxes, asked) for own in table]
-        if (sum(own for _, own in parts) - self.counts.checksum) % 2**64:
+        parts = [part for table in self.partitions.compute(_in_boxes, asked) for part in table]
+        if (sum(checksum for _, checksum in parts) - self.counts.checksum) % 2**64:
             raise unsteady()
         return np.asarray(sum(counts for counts, _ in parts))
 
@@ -218,14 +218,14 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Count
     elif held > SUBSAMPLE_ROWS:
         chances = design_chances(partitions, held)
     tables: list[list[Seen]] = partitions.compute(_look, (chances, seed, counted))
-    seen = [own for table in tables for own in table]
-    if sum(own.length for own in seen) != length:
+    seen = [part for table in tables for part in table]
+    if sum(part.length for part in seen) != length:
         raise unsteady()
-    glimpses = [own.glimpse for own in seen]
+    glimpses = [part.glimpse for part in seen]
     names = partitions.names if roles.by is None else labels_seen(glimpses)
-    sizes = tuple(sum(own.sizes.get(name, 0) for own in glimpses) for name in names)
+    sizes = tuple(sum(glimpse.sizes.get(name, 0) for glimpse in glimpses) for name in names)
     check_sizes(names, sizes, request.least_samples, roles.where)
-    samples = gathered([[own.glimpse for own in table] for table in tables], names)
+    samples = gathered([[part.glimpse for part in table] for table in tables], names)
     if not counted:
         _note_subsample(samples, sum(sizes), chances)
         return samples
@@ -243,7 +243,7 @@ def fit_partitioned(data: tuple[Any, ...], request: Request, seed: int) -> Count
         dealer = Dealer.of(columns, sizes, _subsample_rows(partitions), seed)
     plan = Plan(model, binning.layout, names, samples.conversions, dealer)
     counts = partitions.total(_count, plan, _summed)
-    if (counts.checksum - sum(own.checksum for own in seen)) % 2**64:
+    if (counts.checksum - sum(part.checksum for part in seen)) % 2**64:
         raise unsteady()
     if counts.error is not None:
         raise counts.error
@@ -269,7 +269,7 @@ def _note_subsample(samples: Samples, rows: int, chances: Chances) -> None:
             f"A design on so large a Dask frame uses {taken:,} random rows, and none was of sample "
             f"{samples.names[samples.sizes().index(0)]!r}. Thin the other samples first."
         )
-    how = ", taken subject by subject" * (chances.keys is not None)
+    how = "" if chances.keys is None else ", taken subject by subject"
     samples.notes.append(
         f"A design needs its rows in memory, so the whole result rests on {taken:,} random rows of "
         f"{rows:,}{how}."

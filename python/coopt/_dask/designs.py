@@ -25,7 +25,7 @@ class Parts(NamedTuple):
 
 
 def _hashes(samples: Samples) -> tuple[Array, Array]:
-    columns = [own.as_category() for own in samples.design_columns("subject").values()]
+    columns = [column.as_category() for column in samples.design_columns("subject").values()]
     label, rows = Column("category", samples.labels, samples.names), len(samples.labels)
     return row_hashes([*columns, label], rows), row_hashes([*columns, *columns], rows)
 
@@ -52,9 +52,9 @@ class Chances(NamedTuple):
     def of(self, samples: Samples) -> Floats | float:
         if self.keys is None:
             return float(self.shares[0])
-        own = _hashes(samples)[0]
-        places = np.searchsorted(self.keys, own).clip(max=len(self.keys) - 1)
-        return np.asarray(self.shares[places] * (self.keys[places] == own))
+        hashes = _hashes(samples)[0]
+        places = np.searchsorted(self.keys, hashes).clip(max=len(self.keys) - 1)
+        return np.asarray(self.shares[places] * (self.keys[places] == hashes))
 
 
 def design_chances(partitions: Partitions, rows: int) -> Chances:

@@ -75,11 +75,11 @@ class Partitions:
             )
             for name, table in zip(self.names, self.tables, strict=True)
         )
-        for what, own in roles.special.items():
-            several = what in roles.design and column_names(own, heads[0].known) is not None
+        for what, given in roles.special.items():
+            several = what in roles.design and column_names(given, heads[0].known) is not None
             if what == "sampling_weights" and (each := weights_by_sample(roles, len(heads))):
                 several = all(given is None or names_a_column(given) for given in each)
-            if not (several or names_a_column(own)):
+            if not (several or names_a_column(given)):
                 raise TypeError(
                     f"With a Dask frame, {what} must be the name of one of its columns."
                 )
@@ -95,7 +95,7 @@ class Partitions:
     def tasks(self, function: Callable[..., Any], shared: Any = None) -> list[list[Any]]:
         """By table and partition, `function(reader, partition, table, number, shared)`."""
         delayed = self.dask.delayed
-        reader, sent = (delayed([own], traverse=False)[0] for own in (self.reader, shared))
+        reader, sent = (delayed([value], traverse=False)[0] for value in (self.reader, shared))
         return [
             [
                 delayed([function(self.reader, piece, place, number, shared)], traverse=False)[0]

@@ -78,7 +78,7 @@ def glimpse(samples: Samples, share: Floats | float, seed: list[int], witnessed:
         if witnessed:
             witnesses[name] = _witnesses(column, name)
     design = {
-        what: {name: [own.take(chosen)] for name, own in samples.design_columns(what).items()}
+        what: {name: [column.take(chosen)] for name, column in samples.design_columns(what).items()}
         for what in samples.design
     }
     inputs = samples.kept_inputs()
@@ -92,18 +92,20 @@ def glimpse(samples: Samples, share: Floats | float, seed: list[int], witnessed:
         design=design,
     )
     sizes = dict(zip(samples.names, samples.sizes(), strict=True))
-    own = None if samples.weights is None else samples.weights[chosen]
-    return Glimpse(subsample, witnesses, sizes, own)
+    weights = None if samples.weights is None else samples.weights[chosen]
+    return Glimpse(subsample, witnesses, sizes, weights)
 
 
 def relabelled(samples: Samples, names: tuple[Name, ...]) -> Array:
     """A name that is not among them goes to the first, in a pass that will be refused."""
     places = {name: place for place, name in enumerate(names)}
-    return np.array([places.get(own, 0) for own in samples.names] or [0], np.uint16)[samples.labels]
+    return np.array([places.get(name, 0) for name in samples.names] or [0], np.uint16)[
+        samples.labels
+    ]
 
 
 def labels_seen(glimpses: list[Glimpse]) -> tuple[Name, ...]:
-    names = {name for own in glimpses for name in own.sizes}
+    names = {name for glimpse in glimpses for name in glimpse.sizes}
     check_number(len(names))
     return sorted_levels(names)
 
@@ -119,14 +121,18 @@ def _joined(parts: list[Column]) -> list[Column]:
 
 def gathered(tables: list[list[Glimpse]], names: tuple[Name, ...]) -> Samples:
     """From the glimpses of each table."""
-    glimpses = [own for table in tables for own in table]
-    pieces = [own.subsample for own in glimpses]
+    glimpses = [glimpse for table in tables for glimpse in table]
+    pieces = [glimpse.subsample for glimpse in glimpses]
     first = pieces[0]
     weights = [piece.weights for piece in pieces if piece.weights is not None]
     samples = replace(
         first,
         parts={
-            name: [p for t in tables for p in _joined([own.subsample.parts[name][0] for own in t])]
+            name: [
+                p
+                for t in tables
+                for p in _joined([glimpse.subsample.parts[name][0] for glimpse in t])
+            ]
             for name in first.parts
         },
         names=names,
@@ -142,8 +148,10 @@ def gathered(tables: list[list[Glimpse]], names: tuple[Name, ...]) -> Samples:
         conversions={},
         unmatched=tuple(n for n in first.unmatched if all(n in p.unmatched for p in pieces)),
     )
-    settle(samples, {n: [own.witnesses[n] for own in glimpses] for n in glimpses[0].witnesses})
-    stated = [own.weights for own in glimpses if own.weights is not None]
+    settle(
+        samples, {n: [glimpse.witnesses[n] for glimpse in glimpses] for n in glimpses[0].witnesses}
+    )
+    stated = [glimpse.weights for glimpse in glimpses if glimpse.weights is not None]
     question_weights(samples, np.concatenate(stated) if stated else None)
     return samples
 
@@ -156,7 +164,7 @@ def with_witnesses(samples: Samples, glimpses: list[Glimpse], seed: int) -> Samp
     """
     extras, random = {}, np.random.default_rng(seed)
     for name in samples.parts:
-        shown = [samples.converted(name, own.witnesses[name]) for own in glimpses]
+        shown = [samples.converted(name, glimpse.witnesses[name]) for glimpse in glimpses]
         pooled = _witnesses(pool(shown, name), name)
         gaps = int(pooled.missing().sum())
         many = pooled.kind != "category" and len(pooled) - gaps > WITNESSED_VALUES

@@ -32,7 +32,7 @@ class Tallies(NamedTuple):
     margins: list[Array]
     sums: list[Array]
     # Random rows of the units that move. Their labels are those units.
-    thin: Binned
+    sampled: Binned
 
 
 def _taken(rows: Binned, share: Floats, random: np.random.Generator) -> Binned:
@@ -42,9 +42,9 @@ def _taken(rows: Binned, share: Floats, random: np.random.Generator) -> Binned:
 
 
 def _joined(parts: list[Binned]) -> Binned:
-    weights = [own.weights for own in parts if own.weights is not None]
-    bins = list(map(np.concatenate, zip(*(own.bins for own in parts), strict=True)))
-    labels = np.concatenate([own.labels for own in parts])
+    weights = [part.weights for part in parts if part.weights is not None]
+    bins = list(map(np.concatenate, zip(*(part.bins for part in parts), strict=True)))
+    labels = np.concatenate([part.labels for part in parts])
     return Binned(bins, labels, np.concatenate(weights) if weights else None)
 
 
@@ -52,8 +52,8 @@ def added(parts: list[Tallies]) -> Tallies:
     subsamples, margins, sums, thins = zip(*parts, strict=True)
     return Tallies(
         _joined(list(subsamples)),
-        [np.sum(own, axis=0) for own in zip(*margins, strict=True)],
-        [np.sum(own, axis=0) for own in zip(*sums, strict=True)],
+        [np.sum(tables, axis=0) for tables in zip(*margins, strict=True)],
+        [np.sum(tables, axis=0) for tables in zip(*sums, strict=True)],
         _joined(list(thins)),
     )
 
@@ -83,9 +83,11 @@ class Dealer:
     @classmethod
     def of(cls, columns: Columns | None, sizes: tuple[int, ...], most: int, seed: int) -> "Dealer":
         pieces = [pieces_of(columns, place) for place in range(len(columns))] if columns else []
-        of_bins = [own.of_code[columns.codes_of_bins(n)] for n, own in enumerate(pieces) if columns]
+        of_bins = [
+            parted.of_code[columns.codes_of_bins(n)] for n, parted in enumerate(pieces) if columns
+        ]
         units = np.clip(
-            MOST_SUMS / (sum(own.width for own in pieces) + 1), FEWEST_UNITS, MOST_LOOSE
+            MOST_SUMS / (sum(parted.width for parted in pieces) + 1), FEWEST_UNITS, MOST_LOOSE
         )
         shares = kept_shares(np.array(sizes), most)
         return cls(shares, seed, pieces, of_bins, *planned_bundles(np.array([sizes]), int(units)))
@@ -93,7 +95,7 @@ class Dealer:
     def _in_units(self, rows: Binned, random: np.random.Generator) -> Binned:
         if rows.weights is not None:
             dealt = dealt_by_counts(rows.weights, rows.labels, self.sample, self.size, random)
-            bins = [own[dealt.rows] for own in rows.bins]
+            bins = [column[dealt.rows] for column in rows.bins]
             return Binned(bins, dealt.unit.astype(np.uint16), dealt.weights.astype(np.uint32))
         totals = np.bincount(self.sample, self.size).astype(np.int64)
         places = (np.cumsum(totals) - totals)[rows.labels] + random.integers(totals[rows.labels])
@@ -111,19 +113,21 @@ class Dealer:
             pieces = lookup.take(dealt.bins[place])
             sums.append(_tally(pieces, self.pieces[place].width, dealt, len(moves)).T)
         most = min(MOST_SAMPLED, self.shares @ np.bincount(self.sample, self.size))
-        thin = _taken(dealt, moves * min(most / self.size[moves].sum(), 1.0), random)
-        return Tallies(subsample, margins, sums, thin)
+        sampled = _taken(dealt, moves * min(most / self.size[moves].sum(), 1.0), random)
+        return Tallies(subsample, margins, sums, sampled)
 
     def units(self, tallies: Tallies) -> tuple[Binned, Units]:
-        """The thin rows with their samples, and the units that they stand for."""
-        thin, sizes = tallies.thin, tallies.sums[0].sum(axis=1)
-        weights = np.ones(len(thin)) if thin.weights is None else thin.weights * 1.0
-        # A unit with no thin rows still has its size.
-        unit = np.append(thin.labels, np.arange(len(sizes)))
+        """The sampled rows with their samples, and the units that they stand for."""
+        sampled, sizes = tallies.sampled, tallies.sums[0].sum(axis=1)
+        weights = np.ones(len(sampled)) if sampled.weights is None else sampled.weights * 1.0
+        # A unit with no sampled rows still has its size.
+        unit = np.append(sampled.labels, np.arange(len(sizes)))
         weights = np.append(weights, np.full(len(sizes), 1e-12))
         weights *= (sizes / np.bincount(unit, weights))[unit]
-        rows = np.append(np.arange(len(thin)), np.zeros(len(sizes), np.intp))
+        rows = np.append(np.arange(len(sampled)), np.zeros(len(sizes), np.intp))
         entries = Entries.of(rows, unit, weights, len(sizes))
         tallied = list(zip(self.pieces, tallies.sums, strict=True))
         units = Units(entries, self.sample, self.block, 0 * self.block, tallied=tallied)
-        return Binned(thin.bins, self.sample[thin.labels].astype(np.uint16), thin.weights), units
+        return Binned(
+            sampled.bins, self.sample[sampled.labels].astype(np.uint16), sampled.weights
+        ), units

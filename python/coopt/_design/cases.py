@@ -56,6 +56,16 @@ def _mixed(keys: Array, values: Array) -> Array:
     return np.asarray(keys ^ (keys >> np.uint64(29)))
 
 
+def _order_of(keys: Array) -> Array:
+    """Sorting values is several times as quick as `argsort`, so the positions ride in the lowest
+    bits. The few keys that only those bits tell apart are then put right."""
+    low = np.uint64((1 << len(keys).bit_length()) - 1)
+    order = (np.sort(keys & ~low | np.arange(len(keys), dtype=np.uint64)) & low).astype(np.intp)
+    nearly = keys[order]
+    is_sorted = (nearly[1:] >= nearly[:-1]).all()
+    return np.asarray(order if is_sorted else order[np.argsort(nearly, kind="stable")])
+
+
 def cases_of(study: Study, most: int | None) -> Cases:
     """With `most`, a random part of about that many."""
     rows, design, random = study.rows, study.design, study.random("cases")
@@ -77,7 +87,7 @@ def cases_of(study: Study, most: int | None) -> Cases:
     orderings = [ordering.bins for ordering in (design.along, design.visits) if ordering]
     for values in [*orderings, design.cluster, design.strata]:
         keys = keys if values is None else _mixed(keys, values[index])
-    order = np.argsort(keys)
+    order = _order_of(keys)
     breaks = np.diff(keys[order]) != 0
     if design.base_weights is not None and not breaks.all():
         # Equal rows of unequal weight stay apart. Ranks, unlike bits, survive a change of scale.

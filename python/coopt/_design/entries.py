@@ -1,6 +1,7 @@
 """Sums of rows by unit."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from .. import _core
 from .._lazy import lazy
 from .._run import INLINE
 from .._types import Array, Floats, Mask
+
+# From so many values a unit, a product for each is quicker than `reduceat`.
+LARGE_UNIT = 1500
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,14 @@ class Entries:
 
     def total(self, features: Array) -> Array:
         """By unit and feature, from features of each entry."""
-        weighted = features * self.weights[:, None].astype(features.dtype)
+        weights = self.weights.astype(features.dtype)
         starts = np.flatnonzero(np.diff(self.unit, prepend=np.uint32(2**32 - 1)))
         totals = np.zeros((self.units, features.shape[1]), features.dtype)
-        if features.size:
+        if features.size > LARGE_UNIT * len(starts):
+            ends = pairwise([*starts.tolist(), len(weights)])
+            totals[self.unit[starts]] = [weights[at:to] @ features[at:to] for at, to in ends]
+        elif features.size:
+            weighted = features * weights[:, None]
             totals[self.unit[starts]] = (
                 weighted if len(starts) == len(self.unit) else np.add.reduceat(weighted, starts)
             )

@@ -20,6 +20,8 @@ from .study import Study
 
 # With this many subjects in each sample, flipping holds its level, and needs no rows thinned.
 AMPLE_SUBJECTS = 20
+# Swapping fewer pairs than this cannot reach a p-value of 0.05, so unpaired subjects must help.
+FEWEST_PAIRS = 6
 # Rows per subject differ clearly at this many standard errors.
 CLEARLY = 3.5
 # Of more samples than this, the subjects of each are not listed.
@@ -58,10 +60,10 @@ def _is_permutable(design: Design, labels: Array, counts: Array | None) -> bool:
         and not crosses_evenly(parts.of_row, design.strata)
     ):
         return False
-    if parts.paired.any() and (
-        parts.moves.mean() < 0.5 or connected(parts.block, parts.label).any()
-    ):
-        return False
+    if parts.paired.any():
+        is_few = np.count_nonzero(parts.moves) < 2 * FEWEST_PAIRS and not parts.moves.all()
+        if is_few or parts.moves.mean() < 0.5 or connected(parts.block, parts.label).any():
+            return False
     return bool(np.bincount(parts.label).min() < AMPLE_SUBJECTS or parts.even_rows() is None)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._blas import each
+from .._blas import each, together, with_room
 from .._design.study import Study
 from .._run import Run
 from .._types import Array, Floats
@@ -44,6 +44,8 @@ AMPLE_ROWS = 12
 # Resamples are scored in single precision.
 TIE = 2e-4
 CONTRAST_BYTES = 6e7
+# Fewer nodes are solved too soon for another thread to be worth starting.
+OVERLAPPED_NODES = 30_000
 
 
 def sub_gaussian_excess(share: float) -> float:
@@ -69,8 +71,7 @@ def _lowest_hashes(hashes: Array, most: int) -> tuple[Array, Array, Array]:
 
 class RowStatistic:
     def __init__(self, study: Study) -> None:
-        self.trees, self.seed = TreeStatistic(study.fitted), study.seed
-        self.batch, self.settles_below = self.trees.batch, self.trees.settles_below
+        self.seed = study.seed
         sizes, rows, run = np.array(study.sizes), study.rows, study.run()
         self.sizes = study.sizes
         # As in the core, the samples are in order of size.
@@ -86,8 +87,23 @@ class RowStatistic:
         counts = counts.reshape(len(firsts), -1).astype(np.float64)
         self.pooled = counts.sum(axis=1)
         self.rare, self.widths = RareCells.of(study.columns), study.columns.widths
-        # Of the trees, the smooth features, the rare cells, and each set of pockets.
-        self.scores, self.pockets, self.weights = self._families(study, firsts)
+        model, threads = study.fitted.model, study.fitted.runner().workers
+        threads = with_room(threads) if len(self.pooled) > 500 else 1
+        # While the trees of a narrow table are solved, the other families are made.
+        is_slow = model.exact and sum(grid.nodes for grid in model.grids) > OVERLAPPED_NODES
+        overlaps = threads > 1 and is_slow and not study.rows.vectors
+        trees_of, families_of = (
+            partial(TreeStatistic, study.fitted),
+            partial(self._families, study, firsts),
+        )
+        self.trees, families = (
+            together(trees_of, partial(families_of, threads - 1))
+            if overlaps
+            else (trees_of(), families_of(threads))
+        )
+        # The weights are of the trees, the smooth features, the rare cells and each set of pockets.
+        self.scores, self.pockets, self.weights = families
+        self.batch, self.settles_below = self.trees.batch, self.trees.settles_below
         rare = self._rare_logs(self.rare.counts[:, self.tested, None]) if self.rare else 0.0
         trees = np.array([self.trees.observed])
         self.observed = float(self._mixed(trees, counts[:, self.tested, None], rare, 1)[0])
@@ -97,19 +113,23 @@ class RowStatistic:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"places": None}
 
-    def _families(self, study: Study, rows: Array) -> tuple[Scores, list[Pockets], Floats]:
+    def _families(
+        self, study: Study, rows: Array, threads: int
+    ) -> tuple[Scores, list[Pockets], Floats]:
         """With the prior probabilities of the statistic's parts, which follow the table's shape."""
         smooth = Smooth(study.columns, study.compared, rows, self.pooled, study.random("features"))
         vectors = [Vectors(study, place, rows) for place in study.rows.vectors]
         weights, total = dict(WEIGHTS), TREES + RARE + POCKETS + sum(WEIGHTS.values())
-        of_vectors = {name: total * vector_odds(study) * own for name, own in OF_VECTORS.items()}
+        of_vectors = {
+            name: total * vector_odds(study) * share for name, share in OF_VECTORS.items()
+        }
         every, samples = np.arange(len(rows)), len(self.tested)
         sets = [
             (vector_pockets(v.points[v.counted], samples), every[v.counted], of_vectors[POCKET])
             for v in vectors
         ]
         if is_like_a_vector(coordinates := smooth.linear[:, : smooth.ordered]):
-            more = {name: total * ODDS_ALONE * own for name, own in OF_VECTORS.items()}
+            more = {name: total * ODDS_ALONE * share for name, share in OF_VECTORS.items()}
             sets.append((vector_pockets(coordinates, samples), every, more.pop(POCKET)))
             for name, weight in more.items():
                 weights[name.replace("vector ", "")] += weight
@@ -123,11 +143,16 @@ class RowStatistic:
         del of_vectors[POCKET]
         of_smooth = sum(weights.values()) + len(vectors) * sum(of_vectors.values())
         parts = np.array([TREES, of_smooth, RARE, *(weight for _, weight in pocketed)])
-        scores = self._scores(study, smooth, vectors, weights | of_vectors)
+        scores = self._scores(study, smooth, vectors, weights | of_vectors, threads)
         return scores, [pockets for pockets, _ in pocketed], parts / parts.sum()
 
     def _scores(
-        self, study: Study, smooth: Smooth, vectors: list[Vectors], weights: dict[str, float]
+        self,
+        study: Study,
+        smooth: Smooth,
+        vectors: list[Vectors],
+        weights: dict[str, float],
+        threads: int,
     ) -> Scores:
         # Where one sample is small, a few of its rows in a rare level score hugely by chance.
         floor = max(1 / float(self.shares.min()) / 2 - 1, 0) + 1e-9
@@ -137,7 +162,6 @@ class RowStatistic:
             return scored(block, self.pooled, lambda squares: squares + floor, weights)
 
         keys = study.random("marks").random(len(self.pooled)) ** (1 / self.pooled)
-        threads = study.fitted.runner().workers if len(self.pooled) > 500 else 1
         makers = smooth.blocks(np.argsort(-keys, kind="stable"), weights)
         makers += [partial(Block, *block) for v in vectors for block in (*v.shifts(), v.spread())]
         return Scores(each(lambda make: finish(make()), makers, threads), Noise(1 - self.shares))

@@ -73,8 +73,14 @@ def _leading(features: Array, shares: Array, most: int, random: np.random.Genera
     if features.shape[1] <= most:
         return features
     directions = random.standard_normal((features.shape[1], most)).astype(np.float32)
+    # Of few columns, the covariance costs less than the six products that it saves.
+    covariance = features.T * shares @ features if features.shape[1] < 6 * most else None
     for _ in range(3):
-        directions = np.linalg.qr(features.T @ (features @ directions * shares[:, None]))[0]
+        if covariance is None:
+            directions = features.T @ (features @ directions * shares[:, None])
+        else:
+            directions = covariance @ directions
+        directions = np.linalg.qr(directions)[0]
     return np.asarray(features @ directions)
 
 
@@ -113,9 +119,13 @@ def _kernel(name: str, distances: Array, between: Floats, count: int) -> Block:
         values, vectors = np.linalg.eigh(np.exp(-between[:count, :count] / width))
         kept = values > 1e-4 * values.max()
         uses = [Use(name, "dense", vectors[:, kept] / np.sqrt(values[kept]))]
-    # Far tails would be subnormal numbers, which are very slow.
-    logs = distances[:, :count] * np.float32(-1 / width)
-    return Block(np.exp(np.maximum(logs, -25, out=logs), out=logs), uses)
+    features = np.empty(distances[:, :count].shape, distances.dtype)
+    for at in range(0, len(features), 2 * ROWS_IN_CACHE):
+        logs = features[at : at + 2 * ROWS_IN_CACHE]
+        np.multiply(distances[at : at + len(logs), :count], np.float32(-1 / width), out=logs)
+        # Far tails would be subnormal numbers, which are very slow.
+        np.exp(logs.clip(-25, 0, out=logs), out=logs)
+    return Block(features, uses)
 
 
 class Smooth:

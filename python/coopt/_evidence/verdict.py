@@ -1,5 +1,6 @@
 """The test that `compare` runs on a study, and what it shows."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -25,6 +26,8 @@ MOST_SHUFFLED_SAMPLES = 12
 # Between these numbers of columns, the trees' cost grows with them, and the rows allowed shrink to
 # match. Beyond, the trees get shallower.
 COSTLY_COLUMNS = (10, 40)
+# The signs of two units that carry little make this many flips that any difference ties with.
+NEAR_TIES = 4.5
 
 
 @record("verdict")
@@ -103,7 +106,11 @@ class _Call(NamedTuple):
     runner: Runner
 
     def verdict(self, test: Significance, **facts: Any) -> Verdict:
-        untested = self.study.design.untested
+        untested, least = self.study.design.untested, facts.get("least_pvalue", 0.0)
+        if test.method in ("resampling", "stopped early") and test.pvalue < least:
+            # Random resamples can fall short of the least that all of them would give.
+            trials = test.n_resamples + (test.method == "resampling")
+            test = replace(test, log_pvalue=math.log(math.ceil(least * trials) / trials))
         return Verdict(
             test, self.options.level, self.options.n_resamples, untested=untested, **facts
         )
@@ -160,7 +167,12 @@ def _bundled_rows(call: _Call) -> Verdict:
 def _resampled_units(call: _Call) -> Verdict:
     units = resampled(call.study, call.options.n_resamples)
     test = significance(DesignStatistic(units), units.scheme, call.options, call.runner)
-    return call.verdict(test, least_pvalue=units.scheme.least_pvalue, exact=units.scheme.exact)
+    verdict = call.verdict(test, least_pvalue=units.scheme.least_pvalue, exact=units.scheme.exact)
+    is_cramped = test.method == "enumeration" and test.pvalue * test.n_resamples <= NEAR_TIES
+    if is_cramped and test.statistic > 0 and not verdict.exact:
+        few = "The samples seem to differ, but too few units carry the comparison. Add subjects."
+        return replace(verdict, untested=verdict.untested or few)
+    return verdict
 
 
 def plan_of(study: Study, stop_early: bool) -> Callable[[_Call], Verdict]:

@@ -77,8 +77,8 @@ def is_plain_effect(candidate: Candidate, columns: Columns) -> bool:
 def inside(box: Box, codes: list[Array]) -> Mask:
     found = np.ones(len(codes[0]), bool)
     for column, runs in box.items():
-        own = codes[column]
-        found &= in_runs(own, runs) if len(runs) < 4 else in_runs(np.arange(2**16), runs)[own]
+        values = codes[column]
+        found &= in_runs(values, runs) if len(runs) < 4 else in_runs(np.arange(2**16), runs)[values]
     return found
 
 

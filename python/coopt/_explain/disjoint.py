@@ -27,7 +27,7 @@ def _apart(raw: Problem, box: Box, other: Box, sample: int) -> Box:
         if kept.any():
             options.append(box | {column: runs_of(codes[kept])})
     sides = raw.sides(sample)
-    return max(options, key=lambda own: sides.box_gain(inside(own, raw.codes)), default={})
+    return max(options, key=lambda option: sides.box_gain(inside(option, raw.codes)), default={})
 
 
 def disjoint_regions(raw: Problem, findings: list[Found]) -> list[RegionSummary]:
@@ -37,7 +37,7 @@ def disjoint_regions(raw: Problem, findings: list[Found]) -> list[RegionSummary]
     for found in findings[: 2 * MOST_REGIONS]:
         sides = raw.sides(found.sample)
         boxes = leading_boxes(raw, found.candidate.places[:4], found.sample)
-        for own, candidate in enumerate([found.candidate] if found.candidate.box else boxes):
+        for turn, candidate in enumerate([found.candidate] if found.candidate.box else boxes):
             box, held = candidate.box, held_rows(study, candidate.box)
             excess = sides.difference(inside(box, raw.codes))
             for other in chosen:
@@ -49,7 +49,7 @@ def disjoint_regions(raw: Problem, findings: list[Found]) -> list[RegionSummary]
             if raw.judge is not None:
                 gain = min(gain, raw.judge.slack * raw.judge.gain(met, found.sample))
             # A finding vouches for its own box, and the first for the box that shows it best.
-            vouched = own == 0 and (box == found.candidate.box or not chosen)
+            vouched = turn == 0 and (box == found.candidate.box or not chosen)
             holds = 0 < len(box) <= MOST_CONDITIONS and sides.difference(met) * excess > 0
             if holds and (vouched or gain - price > LATER + 2 * math.log(len(study.sizes) / 2)):
                 chosen.append(box)

@@ -62,8 +62,8 @@ def _nodes(study: Study) -> Iterator[tuple[Box, Array, float]]:
 def _seeds(study: Study, problem: Problem) -> list[Box]:
     """Boxes of several columns from the posterior, in the study's own codes."""
     fitted, places = study.fitted, {name: n for n, name in enumerate(study.layout.columns)}
-    own_rows = problem.cases.rows < len(fitted.model.rows)
-    rows = problem.cases.rows[own_rows]
+    is_fitted = problem.cases.rows < len(fitted.model.rows)
+    rows = problem.cases.rows[is_fitted]
     seeds: dict[object, Box] = {}
     for box, counts, _ in _nodes(study):
         names = [fitted.layout.axes[column].name for column in box]
@@ -74,7 +74,7 @@ def _seeds(study: Study, problem: Problem) -> list[Box]:
         seeds[key] = {}
         for name, (column, runs) in zip(names, box.items(), strict=True):
             met = in_runs(fitted.model.rows.bins[column][rows], runs)
-            codes = np.flatnonzero(np.bincount(problem.codes[places[name]][own_rows], met))
+            codes = np.flatnonzero(np.bincount(problem.codes[places[name]][is_fitted], met))
             seeds[key] |= {places[name]: runs_of(codes)} if len(codes) else {}
         if len(seeds) == MOST_SEEDS:
             break
@@ -179,7 +179,7 @@ def _of_smooth(raw: Problem, found: Found, shifted: bool) -> FindingSummary | No
     if kind == "dependence":
         codes, widths = [raw.codes[place] for place in places], raw.columns.widths[list(places)]
         complete = (codes[0] < widths[0] - 1) & (codes[1] < widths[1] - 1)
-        rows = (complete & np.isin(cases.labels, own) for own in (more, less))
+        rows = (complete & np.isin(cases.labels, side) for side in (more, less))
         links = tuple(rank_correlation(codes[0][r], codes[1][r], cases.weights[r]) for r in rows)
         if abs(links[0]) < abs(links[1]):
             finding, links = replace(finding, more=less, less=more), links[::-1]
@@ -202,12 +202,12 @@ def _of_smooth(raw: Problem, found: Found, shifted: bool) -> FindingSummary | No
         return measured and replace(finding, measure=measured[0], values=measured[1])
     for measure, tail in WIDTHS.items():
         widths = np.array(
-            [[width(study, p, own, tail) for own in (more, less)] for p in places[:50]]
+            [[width(study, p, side, tail) for side in (more, less)] for p in places[:50]]
         )
         if np.isfinite(widths).all() and widths.min() > 0:
             ratio = float(np.exp(np.log(widths[:, 0] / widths[:, 1]).mean()))
             # Ranks are squeezed where one sample lies apart, so the widths must show it too.
-            sizes = [sum(study.sizes[sample] for sample in own) for own in (more, less)]
+            sizes = [sum(study.sizes[sample] for sample in side) for side in (more, less)]
             noise = math.sqrt((1 / sizes[0] + 1 / sizes[1]) / len(widths))
             if math.log(ratio) > max(0.01, noise * (3 if shifted else 0.5)):
                 return replace(finding, measure=measure, values=(ratio, 1.0))
@@ -295,7 +295,7 @@ def _from_nodes(study: Study) -> Explanation:
     total = sum(importance.values())
     findings = (_of_region(study, region, LATER) for region in regions)
     return Explanation(
-        tuple(findings), tuple(regions), {c: own / total for c, own in importance.items()}
+        tuple(findings), tuple(regions), {c: gain / total for c, gain in importance.items()}
     )
 
 
@@ -314,8 +314,8 @@ def _recounted(
         gain = table_gain(np.array([counts, sizes - counts], np.float64))
         return counted_region(box, study, counts, counts / sizes, gain, _price(study, box))
 
-    counted = zip(old, count([own.box for own in old]), strict=True)
-    new = {own: region(own.box, counts) for own, counts in counted}
+    counted = zip(old, count([before.box for before in old]), strict=True)
+    new = {before: region(before.box, counts) for before, counts in counted}
 
     def finding(held: FindingSummary) -> FindingSummary:
         if held.among is not None:
@@ -334,7 +334,7 @@ def _recounted(
     return replace(
         found,
         findings=tuple(map(finding, found.findings)),
-        regions=tuple(new[own] for own in found.regions),
+        regions=tuple(new[before] for before in found.regions),
     )
 
 

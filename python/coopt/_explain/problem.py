@@ -45,8 +45,8 @@ class Problem:
             cases = replace(cases, each=cases.each * ~np.isin(cases.labels, aside))
         self.study, self.cases, self.columns, self.run = study, cases, study.columns, study.run()
         self.judge = None if study.design.is_plain else Judge(study, cases)
-        coded = [own._replace(codes=own.codes[cases.rows]) for own in self.columns.coded]
-        self.codes = [own.codes for own in coded]
+        coded = [column._replace(codes=column.codes[cases.rows]) for column in self.columns.coded]
+        self.codes = [column.codes for column in coded]
         self.core = _core.Cases(coded, len(cases))
         # In nats, for naming each column. A column that is set aside costs infinitely much.
         self.prices = np.full(len(coded), math.log(max(len(coded), 1)))
@@ -79,7 +79,7 @@ class Problem:
         self._sides.pop(sample, None)
 
     def balancing(self, cells: Array) -> "Problem":
-        sides = {sample: own.balanced(cells) for sample, own in self._sides.items()}
+        sides = {sample: before.balanced(cells) for sample, before in self._sides.items()}
         return self._changed(balanced=(*self.balanced, cells), _sides=sides)
 
     def without_balance(self, cells: Array) -> "Problem":
@@ -159,7 +159,7 @@ class View:
 
     def singles(self, most: int) -> list[Candidate]:
         leading = np.argsort(-np.round(self.nets, 6), kind="stable")[:most].tolist()
-        return [own for column in leading if (own := self.single(column))]
+        return [rule for column in leading if (rule := self.single(column))]
 
     @lazy
     def _smooth_prices(self) -> Floats:
@@ -206,7 +206,7 @@ class View:
         listed = [list(seed.items()) for seed in seeds]
         rules = self.core.refine(listed, self.sides, self.prices, self.run)
         found = map(Candidate.of_rule, rules)
-        return [own for own in found if min(own.places) < self.compared]
+        return [rule for rule in found if min(rule.places) < self.compared]
 
     def pair_seeds(self, wanted: int) -> list[Box]:
         rows = int(2 * PAIR_WORK / max(int(np.isfinite(self.prices).sum()), 1) ** 2)
@@ -225,8 +225,8 @@ def leading_boxes(problem: Problem, places: tuple[int, ...], sample: int) -> Ite
         view = problem.view(sample)
         boxes = view.singles(1)
         if len(places) > 1:
-            boxes += view.refined([own.box for own in boxes] + view.pair_seeds(1))
+            boxes += view.refined([rule.box for rule in boxes] + view.pair_seeds(1))
         if not boxes:
             return
-        yield (best := max(boxes, key=lambda own: own.value))
+        yield (best := max(boxes, key=lambda rule: rule.value))
         problem = problem.balancing(inside(best.box, problem.codes))

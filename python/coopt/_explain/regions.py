@@ -20,12 +20,12 @@ SEARCH_MARGIN = 1.5
 
 
 def held_rows(study: Study, box: Box) -> Mask:
-    return inside(box, [own.codes for own in study.columns.coded])
+    return inside(box, [column.codes for column in study.columns.coded])
 
 
 def by_sample(study: Study, held: Mask, weights: Array | None) -> Floats:
-    own = None if weights is None else weights[held]
-    return np.bincount(study.rows.labels[held], own, len(study.sizes)).astype(np.float64)
+    held_weights = None if weights is None else weights[held]
+    return np.bincount(study.rows.labels[held], held_weights, len(study.sizes)).astype(np.float64)
 
 
 def _tidied(study: Study, box: Box, held: Mask) -> Box:
@@ -45,15 +45,15 @@ def _log_variance(
 ) -> tuple[float, float]:
     """Of the log ratio of two samples' shares, from the rows' weights or from whole clusters."""
     rows, cluster = study.rows, study.design.cluster
-    own = np.flatnonzero(np.isin(rows.labels, pair))
-    labels = rows.labels[own]
+    in_pair = np.flatnonzero(np.isin(rows.labels, pair))
+    labels = rows.labels[in_pair]
     side = (labels == pair[1]).astype(np.intp)
-    weights = np.ones(len(own)) if study.weights is None else study.weights[own]
+    weights = np.ones(len(in_pair)) if study.weights is None else study.weights[in_pair]
     scales = np.array([-1, 1]) / np.maximum(np.bincount(side, weights) * shares[list(pair)], 1e-300)
-    parts = weights * (held[own] - shares[labels]) * scales[side]
+    parts = weights * (held[in_pair] - shares[labels]) * scales[side]
     if cluster is not None:
-        return cluster_variance(parts, weights, side, cluster[own])
-    return float(parts**2 @ (1 / study.counts[own])), math.inf
+        return cluster_variance(parts, weights, side, cluster[in_pair])
+    return float(parts**2 @ (1 / study.counts[in_pair])), math.inf
 
 
 def interval(ratio: float, reach: float, gain: float, price: float) -> tuple[float, float]:

@@ -39,7 +39,7 @@ def _new_columns(study: Study, rows: Any) -> tuple[list[Column], int]:
             f"rows lacks {listing(absent)}. Scores compare rows at equal values of adjust= and "
             "within=, so pass a table that has those columns too, under these names."
         )
-    columns, count = layout.read(table if table.named else rows, "rows", layout.axes)
+    columns, count = layout.read(rows, "rows", layout.axes)
     return columns + [table.known[axis.name] for axis in study.design.covariates], count
 
 

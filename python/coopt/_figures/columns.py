@@ -34,20 +34,23 @@ def draw_columns(
 ) -> Axes:
     from matplotlib.lines import Line2D
 
-    compared = [own for own in columns if not own.covariate]
-    shown = compared[:most] + [own for own in columns if own.covariate][:most]
+    compared = [line for line in columns if not line.covariate]
+    shown = compared[:most] + [line for line in columns if line.covariate][:most]
     ax, places = canvas(ax, columns_size(shown)), np.arange(len(shown))
-    differs = [own.pvalue is not None and own.pvalue <= level for own in shown]
-    sizes = [own.size for own in shown]
-    before = [own.size if own.size_before is None else own.size_before for own in shown]
+    differs = [line.pvalue is not None and line.pvalue <= level for line in shown]
+    sizes = [line.size for line in shown]
+    before = [line.size if line.size_before is None else line.size_before for line in shown]
     key = {f"differs, at {level:g}": (INK, INK), "not shown to": (GREY, GREY)}
-    if any(own.size_before is not None for own in shown):
+    if any(line.size_before is not None for line in shown):
         ax.hlines(places, before, sizes, GREY, linewidth=0.8)
         ax.scatter(before, places, 26, "white", edgecolors=INK, zorder=2, clip_on=False)
         key["before weighing"] = ("white", INK)
     ax.scatter(sizes, places, 26, np.where(differs, INK, GREY), zorder=3, clip_on=False)
-    names = shortened((own.label for own in shown), 26)
-    labels = [name + " (covariate)" * own.covariate for name, own in zip(names, shown, strict=True)]
+    names = shortened((line.label for line in shown), 26)
+    labels = [
+        f"{name} (covariate)" if line.covariate else name
+        for name, line in zip(names, shown, strict=True)
+    ]
     ax.set_yticks(places, labels, **LITERAL)
     ax.tick_params("y", length=0)
     ax.set(xlim=(0, min(1.1 * max(*sizes, *before, 0.05), 1)), ylim=(len(shown) - 0.4, -0.6))
@@ -57,7 +60,8 @@ def draw_columns(
         Line2D([], [], ls="", marker="o", ms=5, mfc=face, mec=edge) for face, edge in key.values()
     ]
     legend(ax, marks, list(key))
-    title(ax, "Each column by itself" + f": {most} of {len(compared):,}" * (len(compared) > most))
+    part = f": {most} of {len(compared):,}" if len(compared) > most else ""
+    title(ax, f"Each column by itself{part}")
     return ax
 
 

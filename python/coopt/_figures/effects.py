@@ -10,7 +10,7 @@ import numpy as np
 
 from .._effects.effect import Effect
 from .._show.effects import effect_names, effects_title, figures_of, is_of_shares
-from .._show.summary import Cast
+from .._show.summary import Naming
 from .._text import shortened
 from .canvas import LITERAL, SMALL, canvas, title
 from .colours import GREY, INK
@@ -53,7 +53,7 @@ def effects_size(rows: int) -> tuple[float, float]:
     return 7.0, 1.3 + 0.26 * rows
 
 
-def draw_effects(effects: Sequence[Effect], cast: Cast, most: int, ax: Axes | None) -> Axes:
+def draw_effects(effects: Sequence[Effect], naming: Naming, most: int, ax: Axes | None) -> Axes:
     shown = clearest(effects, most)
     ax, places = canvas(ax, effects_size(len(shown))), np.arange(len(shown))
     values = np.array([[e.estimate, e.low, e.high] for e in shown], np.float64)
@@ -73,7 +73,7 @@ def draw_effects(effects: Sequence[Effect], cast: Cast, most: int, ax: Axes | No
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.hlines(places, values[:, 1], values[:, 2], colours, linewidth=1.6)
     ax.scatter(values[:, 0], places, 26, colours, zorder=3)
-    names = effect_names(shown, cast)
+    names = effect_names(shown, naming)
     del names["measure"]
     if "at" in names:
         names["at"] = [f"at {text}" for text in names["at"]]
@@ -91,5 +91,5 @@ def draw_effects(effects: Sequence[Effect], cast: Cast, most: int, ax: Axes | No
         side.tick_params("y", length=0)
         side.spines[spine].set_visible(False)
     part = f": the {most} clearest of {len(effects):,}" if len(effects) > most else ""
-    title(ax, f"{effects_title(cast)}, with 95% intervals{part}")
+    title(ax, f"{effects_title(naming)}, with 95% intervals{part}")
     return ax

@@ -38,8 +38,10 @@ def _draw_subjects(ax: Axes, scene: Scene, finding: FindingSummary, shares: Floa
     offsets = np.random.default_rng(0).permutation(np.linspace(-0.14, 0.14, len(shares)))
     held = np.isfinite(shares)
     for subject in np.flatnonzero(held.sum(axis=1) > 1)[:MOST_JOINED]:
-        own = held[subject]
-        ax.plot(places[own] + offsets[subject], shares[subject, own], color=GREY, lw=0.8, zorder=1)
+        seen = held[subject]
+        ax.plot(
+            places[seen] + offsets[subject], shares[subject, seen], color=GREY, lw=0.8, zorder=1
+        )
     subjects, samples = np.nonzero(held)
     colours = [colour_of(sample, chosen) for sample in samples.tolist()]
     size = float(np.clip(200 / np.sqrt(len(samples)), 6, 34))
@@ -61,8 +63,8 @@ def _inside(scene: Scene, gate: Box) -> Scene:
     counts = None if every.weights is None else every.weights[held]
     rows = Binned([bins[held] for bins in every.bins], every.labels[held], counts)
     sizes = np.bincount(rows.labels, rows.weights, len(scene.sizes)).astype(np.int64)
-    mass = None if scene.mass is None else scene.mass[held]
-    return replace(scene, rows=rows, sizes=tuple(sizes.tolist()), mass=mass)
+    design_weights = None if scene.design_weights is None else scene.design_weights[held]
+    return replace(scene, rows=rows, sizes=tuple(sizes.tolist()), design_weights=design_weights)
 
 
 def draw_finding(

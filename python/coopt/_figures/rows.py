@@ -29,10 +29,10 @@ def row_looks(scene: Scene) -> list[Look]:
 
 def _chosen(scene: Scene, look: Look, most: int, rng: np.random.Generator) -> Array:
     """At most `most` of a look's rows, each as often as its weight says."""
-    own = np.flatnonzero(np.isin(scene.rows.labels, look.samples))
-    below, rows = np.cumsum(scene.weights[own]), sum(scene.sizes[n] for n in look.samples)
+    drawn = np.flatnonzero(np.isin(scene.rows.labels, look.samples))
+    below, rows = np.cumsum(scene.weights[drawn]), sum(scene.sizes[n] for n in look.samples)
     picks = rng.choice(rows, min(most, rows), replace=False)
-    return np.asarray(own[np.searchsorted(below, (picks + 0.5) * (below[-1] / rows))])
+    return np.asarray(drawn[np.searchsorted(below, (picks + 0.5) * (below[-1] / rows))])
 
 
 def scatter(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> list[str]:
@@ -69,7 +69,7 @@ def scatter(ax: Axes, scene: Scene, columns: list[int], rulers: list[Ruler]) -> 
     remarks = []
     if len(chosen) < total:
         remarks.append(f"Points: {len(chosen):,} of {total:,} rows, at most {most:,} of a colour.")
-    if scene.mass is not None:
+    if scene.design_weights is not None:
         remarks.append("Rows are drawn as often as the design weighs them.")
     if any(isinstance(ruler.axis, HalvedAxis) for ruler in rulers):
         remarks.append("Points lie at random within the model's finest cells.")
@@ -83,15 +83,15 @@ def histogram(ax: Axes, scene: Scene, column: int, ruler: Ruler, only: Look | No
     wanted = int(np.clip(3 * np.median(sizes) ** (1 / 3), 12, 80))
     handles: list[Artist] = []
     for number, look in enumerate(looks):
-        own = np.isin(rows.labels, look.samples)
-        weights = scene.weights[own]
+        is_shown = np.isin(rows.labels, look.samples)
+        weights = scene.weights[is_shown]
         weights /= weights.sum() or 1
         if isinstance(ruler, LineRuler):
             for edges in ruler.cells(wanted):
-                shares = np.histogram(x[own], edges, weights=weights)[0]
+                shares = np.histogram(x[is_shown], edges, weights=weights)[0]
                 drawn: Artist = ax.stairs(shares, edges, color=look.colour, linewidth=1.5, zorder=2)
         else:
-            shares = np.bincount(rows.bins[column][own], weights, ruler.axis.bins)
+            shares = np.bincount(rows.bins[column][is_shown], weights, ruler.axis.bins)
             width = 0.76 / len(looks)
             places = np.arange(len(shares)) - 0.38 + width * (number + 0.5)
             drawn = ax.bar(places, shares, width, color=look.colour, zorder=2)[0]

@@ -9,6 +9,9 @@ from .._text import listing
 from .._types import Name
 from .column import Column
 
+# The attribute in which a frame from `read` has its markers, by detector.
+MARKERS = "coopt_markers"
+
 
 class OnDemand(Mapping[Name, Column]):
     """Columns that are converted when first asked for, so that those left out cannot fail."""

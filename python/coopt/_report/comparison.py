@@ -40,7 +40,7 @@ def _sections(summary: Summary, details: Details, scene: Scene, tree: Outline) -
     yield element("h1", headline(summary.verdict))
     yield definitions(facts(summary))
     if details.segments:
-        yield from _segments(details.segments, bool(summary.cast.along))
+        yield from _segments(details.segments, bool(summary.naming.along))
     if summary.findings:
         yield from _findings(summary, scene)
     if details.effects.rows:
@@ -49,7 +49,7 @@ def _sections(summary: Summary, details: Details, scene: Scene, tree: Outline) -
         yield from _columns(summary, details, scene)
     if len(scene.labels) > 2 and scene.differs and summary.comparable:
         yield from _pairs(summary)
-    if summary.columns and not summary.cast.across:
+    if summary.columns and not summary.naming.across:
         yield from _regions(scene)
     yield element("h2", "Notes")
     yield bullets(summary.notes) if summary.notes else element("p", "None.")
@@ -76,34 +76,34 @@ def _segments(table: SegmentTable, along: bool) -> Iterator[str]:
 def _findings(summary: Summary, scene: Scene) -> Iterator[str]:
     yield element("h2", "Findings")
     for number, finding in enumerate(summary.findings, 1):
-        claim, figures = sentence_parts(finding, summary.cast)
+        claim, figures = sentence_parts(finding, summary.naming)
         yield element("h3", f"{number}. {claim}") + element("p", figures) * bool(figures)
         if number <= MOST_PICTURES:
             draw = partial(draw_finding, scene, finding, number, "")
             yield f"<figure>{image(draw, FINDING_SIZE, claim)}</figure>"
         if finding.examples:
-            yield fitting_table(*example_cells(finding, summary.cast, MOST_LINES))
+            yield fitting_table(*example_cells(finding, summary.naming, MOST_LINES))
 
 
 def _effects(summary: Summary, details: Details) -> Iterator[str]:
-    every, cast = details.effects.rows, summary.cast
+    every, naming = details.effects.rows, summary.naming
     yield element("h2", "Effects")
     if drawn := differences(every):
         size = effects_size(min(len(drawn), MOST_EFFECTS))
         caption = "Each interval holds by itself, and does not allow for the others."
-        yield figure(partial(draw_effects, drawn, cast, MOST_EFFECTS), size, caption)
+        yield figure(partial(draw_effects, drawn, naming, MOST_EFFECTS), size, caption)
     leading = {effect.column for effect in clearest(drawn or every, MOST_EFFECTS)}
     shown = [effect for effect in every if effect.column in leading][:MOST_LINES]
-    yield fitting_table(*effect_cells(shown, cast))
+    yield fitting_table(*effect_cells(shown, naming))
     more = [f"{len(every) - len(shown):,} more are in the JSON."] if len(every) > len(shown) else []
     yield aside(" ".join(["Points are percentage points.", *more, *details.effects.notes]))
 
 
 def _columns(summary: Summary, details: Details, scene: Scene) -> Iterator[str]:
     every = details.by_column
-    shown = [own for own in every if not own.covariate][:MOST_LINES]
-    shown += [own for own in every if own.covariate][:MOST_LINES]
-    samples = shown_samples(summary.cast.samples, summary.size.largest.pair)
+    shown = [line for line in every if not line.covariate][:MOST_LINES]
+    shown += [line for line in every if line.covariate][:MOST_LINES]
+    samples = shown_samples(summary.naming.samples, summary.size.largest.pair)
     header, rows = column_cells(shown, shortened(scene.labels, MOST_CHARACTERS), samples)
     places = {name: place for place, name in enumerate(scene.layout.columns)}
     for column, row in zip(shown, rows, strict=True):
@@ -116,9 +116,13 @@ def _columns(summary: Summary, details: Details, scene: Scene) -> Iterator[str]:
         "Each column by itself. Its size is the share that would have to move, and its p-value "
         "allows for all the columns. Under each sample is its median or commonest level"
         + (f", for {MOST_SAMPLES} of them." if len(scene.labels) > MOST_SAMPLES else ".")
-        + f" {len(every) - len(shown):,} more columns are in the JSON." * (len(every) > len(shown))
+        + (
+            f" {len(every) - len(shown):,} more columns are in the JSON."
+            if len(every) > len(shown)
+            else ""
+        )
     )
-    if any(own.size_before is not None for own in shown):
+    if any(line.size_before is not None for line in shown):
         draw = partial(draw_columns, shown, summary.verdict.level, MOST_LINES)
         yield figure(draw, columns_size(shown), "Each column's size, before and after weighing.")
     elif scene.differs and summary.findings and len(summary.columns) > 1:
@@ -127,13 +131,13 @@ def _columns(summary: Summary, details: Details, scene: Scene) -> Iterator[str]:
 
 
 def _pairs(summary: Summary) -> Iterator[str]:
-    cast = summary.cast
-    sizes = pairs(summary.size, cast.samples)
+    naming = summary.naming
+    sizes = pairs(summary.size, naming.samples)
     yield element("h2", "Pairs of samples")
-    labels = dict(zip(cast.samples, shortened(cast.labels, MOST_CHARACTERS), strict=True))
+    labels = dict(zip(naming.samples, shortened(naming.labels, MOST_CHARACTERS), strict=True))
     yield fitting_table(*pair_cells(sizes[:MOST_LINES], labels))
     yield aside(
-        f"The {MOST_LINES} farthest apart, of {len(sizes):,}. " * (len(sizes) > MOST_LINES)
+        (f"The {MOST_LINES} farthest apart, of {len(sizes):,}. " if len(sizes) > MOST_LINES else "")
         + "The largest of several sizes runs high. The one at the top of the page allows for that."
     )
 

@@ -88,7 +88,9 @@ def fitting_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def colour_key(entries: Iterable[tuple[str, str]]) -> str:
     """Of labels, and the project's own colours."""
-    marks = (f'<span><span style="color:{own}">■</span> {escape(t)}</span>' for t, own in entries)
+    marks = (
+        f'<span><span style="color:{colour}">■</span> {escape(t)}</span>' for t, colour in entries
+    )
     return f'<p class="aside key">{"".join(marks)}</p>'
 
 

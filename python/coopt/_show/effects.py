@@ -8,7 +8,7 @@ from .._binning.ranked import RankAxis
 from .._effects.effect import MISSING, Effect
 from .._explain.answers import FindingSummary
 from .._text import number, plain
-from .summary import Cast
+from .summary import Naming
 
 FIELDS = ("column", "measure", "level", "at", "sample", "against", "estimate", "low", "high")
 NUMBERS = FIELDS[-3:]
@@ -40,10 +40,10 @@ def figures_of(effect: Effect, sign: float = 1.0) -> tuple[str, str]:
     return texts[0], f"{texts[1]} to {texts[2]}"
 
 
-def _unit(effect: Effect, cast: Cast) -> str:
+def _unit(effect: Effect, naming: Naming) -> str:
     if is_of_shares(effect):
         return " points"
-    axis = cast.layout.axes[cast.layout.columns.index(effect.column)]
+    axis = naming.layout.axes[naming.layout.columns.index(effect.column)]
     return " days" if isinstance(axis, RankAxis) and axis.edges.dtype.kind in "Mm" else ""
 
 
@@ -51,26 +51,28 @@ def _with_interval(text: str, interval: str) -> str:
     return f"{text} (95% interval {interval})" if interval else text
 
 
-def quoted_effect(finding: FindingSummary, cast: Cast, first: int) -> str:
+def quoted_effect(finding: FindingSummary, naming: Naming, first: int) -> str:
     """What follows a shift's figures, whose subject is the sample `first`, or one on its side."""
     if (effect := finding.effect) is None:
         return ""
-    unit, is_slope = _unit(effect, cast), effect.measure == "slope"
-    pair = [1, 0] if is_slope else [cast.samples.index(s) for s in (effect.sample, effect.against)]
+    unit, is_slope = _unit(effect, naming), effect.measure == "slope"
+    pair = (
+        [1, 0] if is_slope else [naming.samples.index(s) for s in (effect.sample, effect.against)]
+    )
     but = "but " if (effect.estimate > 0) != (pair[0] in finding.more) and effect.estimate else ""
     if is_slope:
         estimate, interval = figures_of(effect)
         slope = "the slope inside subjects" if effect.is_inside else "the slope"
-        return _with_interval(f"{but}{slope} is {estimate}{unit} per {cast.slope_unit}", interval)
+        return _with_interval(f"{but}{slope} is {estimate}{unit} per {naming.slope_unit}", interval)
     sign = 1.0
     if (pair[0] in finding.more) != (first in finding.more):
         pair, sign = pair[::-1], -1.0
     way = "higher" if sign * effect.estimate >= 0 else "lower"
     estimate, interval = figures_of(effect, math.copysign(1, effect.estimate))
-    says_inside = effect.is_inside and (cast.along or but or not finding.values)
+    says_inside = effect.is_inside and (naming.along or but or not finding.values)
     text = f"{but}{'inside subjects, ' if says_inside else ''}the mean is {estimate}{unit} {way}"
-    if len(cast.labels) > 2:
-        text += f" in {cast.labels[pair[0]]} than in {cast.labels[pair[1]]}"
+    if len(naming.labels) > 2:
+        text += f" in {naming.labels[pair[0]]} than in {naming.labels[pair[1]]}"
     return _with_interval(text, interval)
 
 
@@ -81,17 +83,17 @@ def _subject(effect: Effect, label: str) -> str:
     return f"the share with {label} {value}"
 
 
-def change_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+def change_parts(finding: FindingSummary, naming: Naming) -> tuple[str, str]:
     """Of a difference in changes."""
     effect = finding.effect
     assert effect is not None
-    sign, unit = math.copysign(1, effect.estimate), _unit(effect, cast)
+    sign, unit = math.copysign(1, effect.estimate), _unit(effect, naming)
     factor = 100 if is_of_shares(effect) else 1
     width = abs(effect.estimate) if effect.low is None else (effect.high or 0) - effect.low
     higher, lower = _rounded([factor * value for value in finding.values], factor * width, "+")
-    more, less = cast.labels[finding.more[0]], cast.labels[finding.less[0]]
-    subject = _subject(effect, cast.layout.axes[finding.places[0]].label)
-    span = f"from {cast.across} = {number(cast.first_visit)} to {number(effect.at)}"
+    more, less = naming.labels[finding.more[0]], naming.labels[finding.less[0]]
+    subject = _subject(effect, naming.layout.axes[finding.places[0]].label)
+    span = f"from {naming.across} = {number(naming.first_visit)} to {number(effect.at)}"
     estimate, interval = figures_of(effect, sign)
     return (
         f"{span}, {subject} changes by {higher}{unit} in {more}, against {lower} in {less}",
@@ -99,31 +101,32 @@ def change_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     )
 
 
-def effects_title(cast: Cast) -> str:
-    if cast.along:
-        return f"Slopes per {cast.slope_unit}"
-    less = f"{'Each sample' if len(cast.labels) > 2 else cast.labels[1]} against {cast.labels[0]}"
-    if cast.across:
-        return f"{less}, in the change from {cast.across} = {number(cast.first_visit)}"
+def effects_title(naming: Naming) -> str:
+    if naming.along:
+        return f"Slopes per {naming.slope_unit}"
+    first, second, *others = naming.labels
+    less = f"{'Each sample' if others else second} against {first}"
+    if naming.across:
+        return f"{less}, in the change from {naming.across} = {number(naming.first_visit)}"
     return less
 
 
-def effect_names(effects: Sequence[Effect], cast: Cast) -> dict[str, list[str]]:
+def effect_names(effects: Sequence[Effect], naming: Naming) -> dict[str, list[str]]:
     """What tells these effects apart, by heading."""
-    columns = {axis.name: axis.label for axis in cast.layout.axes}
-    samples = dict(zip(cast.samples, cast.labels, strict=True))
+    columns = {axis.name: axis.label for axis in naming.layout.axes}
+    samples = dict(zip(naming.samples, naming.labels, strict=True))
     names: dict[str, list[str]] = {
         "column": [columns[effect.column] for effect in effects],
         "measure": [effect.measure for effect in effects],
         "level": ["" if effect.level is None else number(effect.level) for effect in effects],
-        "at": [number(effect.at) if cast.across else "" for effect in effects],
+        "at": [number(effect.at) if naming.across else "" for effect in effects],
         "sample": [samples[effect.sample] if len(samples) > 2 else "" for effect in effects],
     }
     return {heading: texts for heading, texts in names.items() if any(texts)}
 
 
-def effect_cells(effects: Sequence[Effect], cast: Cast) -> tuple[list[str], list[list[str]]]:
-    cells, figures = effect_names(effects, cast), list(map(figures_of, effects))
+def effect_cells(effects: Sequence[Effect], naming: Naming) -> tuple[list[str], list[list[str]]]:
+    cells, figures = effect_names(effects, naming), list(map(figures_of, effects))
     cells["estimate"] = [
         f"{estimate} points" if is_of_shares(effect) else estimate
         for effect, (estimate, _) in zip(effects, figures, strict=True)

@@ -4,18 +4,18 @@ from typing import Any
 
 from .._explain.answers import FindingSummary
 from .._text import column_label, number, plain, shorten
-from .summary import Cast
+from .summary import Naming
 from .tables import Cells
 
 # Of one cell, so that a long text leaves room for the other columns.
 MOST_CHARACTERS = 20
 
 
-def example_data(finding: FindingSummary, cast: Cast) -> list[dict[str, Any]]:
+def example_data(finding: FindingSummary, naming: Naming) -> list[dict[str, Any]]:
     return [
         {
             "row": example.position,
-            "sample": plain(cast.samples[example.sample]),
+            "sample": plain(naming.samples[example.sample]),
             "values": {str(name): plain(value) for name, value in example.values.items()},
         }
         for example in finding.examples
@@ -28,18 +28,18 @@ def _cell(value: Any) -> str:
     return "missing" if value is None else shorten(number(value), MOST_CHARACTERS)
 
 
-def example_cells(finding: FindingSummary, cast: Cast, most_columns: int) -> Cells:
+def example_cells(finding: FindingSummary, naming: Naming, most_columns: int) -> Cells:
     """The finding's own columns come first."""
     held = finding.examples[0].values
-    axes = [cast.layout.axes[place] for place in finding.places]
-    labels = {axis.name: axis.label for axis in cast.layout.axes}
+    axes = [naming.layout.axes[place] for place in finding.places]
+    labels = {axis.name: axis.label for axis in naming.layout.axes}
     names = [name for name in dict.fromkeys([*(a.name for a in axes), *held]) if name in held]
     shown = names[:most_columns]
     header = [shorten(labels.get(name) or column_label(name), MOST_CHARACTERS) for name in shown]
     hidden = ["…"] if len(shown) < len(names) else []
     rows = [
         [
-            shorten(cast.labels[example.sample], MOST_CHARACTERS),
+            shorten(naming.labels[example.sample], MOST_CHARACTERS),
             "" if example.position is None else str(example.position),
             *(_cell(example.values[name]) for name in shown),
             *hidden,

@@ -14,7 +14,7 @@ from .._explain.answers import FindingSummary
 from .._text import counted, listing, number, percent, percents, plain
 from .._types import Array, Floats
 from .effects import change_parts, quoted_effect
-from .summary import Cast
+from .summary import Naming
 
 # Of more samples than this, those on one side of a finding are taken together.
 MOST_LISTED = 4
@@ -74,32 +74,32 @@ def shares_text(shares: Floats, counts: Array, labels: Sequence[str], weighting:
     return ", ".join(f"{texts[g]} of {labels[g]} ({counts[g]:,})" for g in shown)
 
 
-def _course(finding: FindingSummary, cast: Cast, up: str, down: str) -> str:
+def _course(finding: FindingSummary, naming: Naming, up: str, down: str) -> str:
     """How something goes along a column, if it is `up` in the later or the middle part."""
     rises = finding.more == (1,)
     if finding.course == "trend":
-        return f"{'rises' if rises else 'falls'} with {cast.along}"
-    where = f"in the middle of {cast.along} than at its ends"
+        return f"{'rises' if rises else 'falls'} with {naming.along}"
+    where = f"in the middle of {naming.along} than at its ends"
     if finding.course == "step":
         where = (
-            f"from {cast.along} = {cut_figures(cast.cut)[0]} on"
-            if cast.cut
-            else f"at {cast.labels[1]}"
+            f"from {naming.along} = {cut_figures(naming.cut)[0]} on"
+            if naming.cut
+            else f"at {naming.labels[1]}"
         )
     return f"is {up if rises else down} {where}"
 
 
-def _gate(finding: FindingSummary, cast: Cast) -> Box:
+def _gate(finding: FindingSummary, naming: Naming) -> Box:
     """A stored result may have a region with conditions on covariates, and no `among`."""
     if finding.among is not None:
         return finding.among.box
     box = finding.region.box if finding.region else {}
-    return {column: runs for column, runs in box.items() if column >= cast.compared}
+    return {column: runs for column, runs in box.items() if column >= naming.compared}
 
 
-def _region_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+def _region_parts(finding: FindingSummary, naming: Naming) -> tuple[str, str]:
     assert finding.region is not None
-    layout, gate, labels = cast.layout, _gate(finding, cast), cast.labels
+    layout, gate, labels = naming.layout, _gate(finding, naming), naming.labels
     box, counts = finding.region.box, finding.region.counts
     claim = layout.describe({column: runs for column, runs in box.items() if column not in gate}, 8)
     less = _group(finding.less, finding, labels)
@@ -111,7 +111,7 @@ def _region_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     shares = finding.region.shares if finding.shares_among is None else finding.shares_among
     weighting = finding.region.weighting
     if finding.course:
-        claim = f"the share with {claim} {_course(finding, cast, 'higher', 'lower')}"
+        claim = f"the share with {claim} {_course(finding, naming, 'higher', 'lower')}"
     elif gate:
         claim = f"the share with {claim} is higher in {_group(finding.more, finding, labels)}"
     if len(labels) <= MOST_LISTED:
@@ -127,17 +127,17 @@ def _region_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     )
 
 
-def _course_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+def _course_parts(finding: FindingSummary, naming: Naming) -> tuple[str, str]:
     """Of a shift or a spread that has the shape of the study's change."""
-    names = [cast.layout.axes[place].label for place in finding.places]
-    more, less = (cast.labels[side[0]] for side in (finding.more, finding.less))
-    course, subject = _course(finding, cast, "higher", "lower"), together(names)
+    names = [naming.layout.axes[place].label for place in finding.places]
+    more, less = (naming.labels[side[0]] for side in (finding.more, finding.less))
+    course, subject = _course(finding, naming, "higher", "lower"), together(names)
     if finding.kind == "spread":
         ratio = f"{finding.values[0]:.3g} times as wide at {more} as at {less}"
         return f"the spread of {subject} {course}", f"the {finding.measure} is {ratio}"
     if not finding.values:
         return f"{subject} {course}", ""
-    first_part, second_part = cast.labels
+    first_part, second_part = naming.labels
     values = finding.values if finding.more == (1,) else finding.values[::-1]
     later, first = _quantiles(values)
     if len(names) > 1:
@@ -155,7 +155,7 @@ def _smooth_parts(
     finding: FindingSummary, layout: Layout, labels: Sequence[str]
 ) -> tuple[str, str]:
     names = [layout.axes[place].label for place in finding.places]
-    more, less = (_group(own, finding, labels) for own in (finding.more, finding.less))
+    more, less = (_group(side, finding, labels) for side in (finding.more, finding.less))
     if finding.kind == "dependence":
         strong, weak = finding.values
         how = "go together" if strong > 0 else "go opposite ways"
@@ -166,7 +166,7 @@ def _smooth_parts(
             if strong * weak > 0
             else "the reverse"
         )
-        strong, weak = (f"{round(own, 2) + 0.0:.2f}" for own in finding.values)
+        strong, weak = (f"{round(link, 2) + 0.0:.2f}" for link in finding.values)
         first = f"{together(names)} {how} in {more} (rank correlation {strong})"
         return f"{first}, but {but} in {less} ({weak})", ""
     subject = together(names) + (" is" if len(names) == 1 else " are")
@@ -199,11 +199,11 @@ def _smooth_parts(
     return f"{subject} {rises} in {more}{than}", f"{leader}{finding.measure} {high} against {low}"
 
 
-def _vector_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+def _vector_parts(finding: FindingSummary, naming: Naming) -> tuple[str, str]:
     """Of a cluster or a shift in a column of vectors."""
-    place, labels = finding.place, cast.labels
+    place, labels = finding.place, naming.labels
     assert place is not None
-    name = cast.layout.axes[finding.places[0]].label
+    name = naming.layout.axes[finding.places[0]].label
     more, less = (_group(side, finding, labels) for side in (finding.more, finding.less))
     if place.counts is None or place.shares is None:
         return f"{name} is shifted in {more}: its mean vector is not that of {less}", ""
@@ -213,42 +213,47 @@ def _vector_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
     if place.shares[list(finding.less)].max() > place.shares[list(finding.more)].min() / 3:
         how = "denser in"
     sizes = place.counts[place.shares > 0] / place.shares[place.shares > 0]
-    is_weighted = cast.subjects or cast.compared < len(cast.layout.axes) or any(sizes.round(6) % 1)
+    is_weighted = (
+        naming.subjects or naming.compared < len(naming.layout.axes) or any(sizes.round(6) % 1)
+    )
     weighting = "as the design weighs the rows" if is_weighted else ""
     claim = f"{name} has a cluster of {counted(total, 'row')}, {how} {more}"
     return claim, shares_text(place.shares, place.counts, labels, weighting)
 
 
-def _shape_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+def _shape_parts(finding: FindingSummary, naming: Naming) -> tuple[str, str]:
     """Of a shift, a spread or a dependence."""
     if finding.course and finding.kind in ("shift", "spread"):
-        (claim, shown), first = _course_parts(finding, cast), 1
+        (claim, shown), first = _course_parts(finding, naming), 1
     else:
-        (claim, shown), first = _smooth_parts(finding, cast.layout, cast.labels), apart(finding)[0]
-    return claim, "; ".join(filter(None, [shown, quoted_effect(finding, cast, first)]))
+        (claim, shown), first = (
+            _smooth_parts(finding, naming.layout, naming.labels),
+            apart(finding)[0],
+        )
+    return claim, "; ".join(filter(None, [shown, quoted_effect(finding, naming, first)]))
 
 
-def sentence_parts(finding: FindingSummary, cast: Cast) -> tuple[str, str]:
+def sentence_parts(finding: FindingSummary, naming: Naming) -> tuple[str, str]:
     """What differs, and the figures that show it, which can be empty."""
-    if cast.across:
-        return change_parts(finding, cast)
+    if naming.across:
+        return change_parts(finding, naming)
     if finding.place is not None and finding.kind != "spread":
-        return _vector_parts(finding, cast)
+        return _vector_parts(finding, naming)
     if finding.region is not None:
-        claim, shown = _region_parts(finding, cast)
+        claim, shown = _region_parts(finding, naming)
         for other in finding.also:
-            shown += f"; and {': '.join(_region_parts(other, cast))}"
+            shown += f"; and {': '.join(_region_parts(other, naming))}"
     elif finding.among is not None:
-        claim, shown = _shape_parts(replace(finding, places=finding.places[:1]), cast)
+        claim, shown = _shape_parts(replace(finding, places=finding.places[:1]), naming)
         shown += f", in {counted(int(finding.among.counts.sum()), 'row')}"
     else:
-        claim, shown = _shape_parts(finding, cast)
-    gate = _gate(finding, cast)
-    return f"among rows with {cast.layout.describe(gate, 8)}, {claim}" if gate else claim, shown
+        claim, shown = _shape_parts(finding, naming)
+    gate = _gate(finding, naming)
+    return f"among rows with {naming.layout.describe(gate, 8)}, {claim}" if gate else claim, shown
 
 
-def sentence(finding: FindingSummary, cast: Cast) -> str:
-    return ": ".join(filter(None, sentence_parts(finding, cast)))
+def sentence(finding: FindingSummary, naming: Naming) -> str:
+    return ": ".join(filter(None, sentence_parts(finding, naming)))
 
 
 def conditions(box: Box, layout: Layout) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ from .effects import effect_data
 from .examples import example_data
 from .findings import conditions, sentence
 from .segments import segment_data
-from .summary import Cast, Details, Summary
+from .summary import Details, Naming, Summary
 from .tables import pairs
 from .words import design_text, verdict_text, why_inconclusive
 
@@ -24,29 +24,29 @@ def region_data(region: RegionSummary, layout: Layout) -> dict[str, Any]:
     return data | {"conditions": conditions(region.box, layout)}
 
 
-def finding_data(finding: FindingSummary, cast: Cast) -> dict[str, Any]:
+def finding_data(finding: FindingSummary, naming: Naming) -> dict[str, Any]:
     data = {
-        "text": sentence(finding, cast),
+        "text": sentence(finding, naming),
         "kind": finding.kind,
-        "columns": plain([cast.layout.axes[place].name for place in finding.places]),
-        "more": plain([cast.samples[sample] for sample in finding.more]),
-        "less": plain([cast.samples[sample] for sample in finding.less]),
-        "region": finding.region and region_data(finding.region, cast.layout),
-        "also": [region_data(part.region, cast.layout) for part in finding.also if part.region],
-        "among": finding.among and region_data(finding.among, cast.layout),
+        "columns": plain([naming.layout.axes[place].name for place in finding.places]),
+        "more": plain([naming.samples[sample] for sample in finding.more]),
+        "less": plain([naming.samples[sample] for sample in finding.less]),
+        "region": finding.region and region_data(finding.region, naming.layout),
+        "also": [region_data(part.region, naming.layout) for part in finding.also if part.region],
+        "among": finding.among and region_data(finding.among, naming.layout),
         "measure": finding.measure or None,
         "values": plain(finding.values),
         "effect": finding.effect and effect_data(finding.effect),
     }
     if finding.examples:
-        data["example_rows"] = example_data(finding, cast)
+        data["example_rows"] = example_data(finding, naming)
     if finding.kind == "cluster" and (place := finding.place):
         data["cluster"] = {"counts": plain(place.counts), "shares": plain(place.shares)}
     if finding.by_subject is not None:
         data["subjects"] = [
             {
-                "subject": plain(cast.subjects[subject]),
-                "sample": plain(cast.samples[sample]),
+                "subject": plain(naming.subjects[subject]),
+                "sample": plain(naming.samples[sample]),
                 "share": float(finding.by_subject[subject, sample]),
             }
             for subject, sample in np.argwhere(np.isfinite(finding.by_subject))
@@ -65,7 +65,7 @@ def column_data(column: ColumnSummary) -> dict[str, Any]:
 
 
 def comparison_data(summary: Summary, details: Details) -> dict[str, Any]:
-    cast = summary.cast
+    naming = summary.naming
     test, model = summary.verdict.test, details.model
     metrics = {d.metric: {"mean": d.mean, "interval": list(d.interval)} for d in details.distances}
     return {
@@ -84,8 +84,8 @@ def comparison_data(summary: Summary, details: Details) -> dict[str, Any]:
         }
         if summary.design
         else None,
-        "cut": cast.cut
-        and {name: plain(getattr(cast.cut, name)) for name in ("value", "low", "high")},
+        "cut": naming.cut
+        and {name: plain(getattr(naming.cut, name)) for name in ("value", "low", "high")},
         "inconclusive": why_inconclusive(summary.verdict) or None,
         "statistic": test.statistic,
         "pvalue": test.pvalue,
@@ -93,17 +93,17 @@ def comparison_data(summary: Summary, details: Details) -> dict[str, Any]:
         "method": test.method,
         "n_resamples": test.n_resamples,
         "coupling_probability": model.coupling_probability,
-        "samples": plain(cast.samples),
+        "samples": plain(naming.samples),
         "sizes": plain(summary.sizes),
         "columns": plain(summary.columns),
         "distance": {"pair": plain(details.distances[0].pair), **metrics},
         "importance": {str(name): share for name, share in details.importance.items()},
-        "findings": [finding_data(finding, cast) for finding in summary.findings],
+        "findings": [finding_data(finding, naming) for finding in summary.findings],
         "by_column": list(map(column_data, details.by_column)),
         "effects": list(map(effect_data, details.effects.rows)),
         "effect_notes": list(details.effects.notes),
-        "pairwise": list(map(size_data, pairs(summary.size, cast.samples))),
-        "regions": [region_data(region, cast.layout) for region in summary.regions],
+        "pairwise": list(map(size_data, pairs(summary.size, naming.samples))),
+        "regions": [region_data(region, naming.layout) for region in summary.regions],
         "notes": list(summary.notes),
         "prior": model.prior,
         "max_depth": model.max_depth,

@@ -32,12 +32,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], monospace: bool 
         is_labelled = tag == "td" and place and header[place] and not isinstance(text, Drawing)
         label = f' data-label="{escape(header[place])}"' if is_labelled else ""
         style = "text-align:right" if place else first
-        style += ";white-space:nowrap" * (tag == "td" and place > 0 and len(text) <= UNBROKEN)
+        if tag == "td" and place > 0 and len(text) <= UNBROKEN:
+            style += ";white-space:nowrap"
         content = text if isinstance(text, Drawing) else escape(text)
         return f'<{tag}{label} style="{style}">{content}</{tag}>'
 
     def line(tag: str, cells: Sequence[str]) -> str:
-        return f"<tr>{''.join(cell(tag, *own) for own in enumerate(cells))}</tr>"
+        return f"<tr>{''.join(cell(tag, *placed) for placed in enumerate(cells))}</tr>"
 
     body = "".join(line("td", row) for row in rows)
     # The classes keep a notebook from reading dollar signs as mathematics.

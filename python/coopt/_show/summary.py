@@ -18,7 +18,7 @@ from .._types import Floats, Name
 
 @record("names")
 @dataclass(frozen=True)
-class Cast:
+class Naming:
     """What the positions in a finding refer to."""
 
     samples: tuple[Name, ...]
@@ -89,7 +89,7 @@ class SegmentTable:
 @dataclass(frozen=True)
 class Summary:
     verdict: Verdict
-    cast: Cast
+    naming: Naming
     sizes: tuple[int, ...]
     columns: tuple[Name, ...]
     size: Sizes
@@ -141,7 +141,7 @@ class Scene:
     regions: tuple[RegionSummary, ...]
     importance: dict[Name, float]
     # What each row counts for, with its repeats, where a design weighs the rows.
-    mass: Floats | None = None
+    design_weights: Floats | None = None
     # The number of the first region.
     numbered_from: int = 1
     # With ``along=`` or ``across=``: a finding's curves, and where the change is sharpest.
@@ -150,8 +150,8 @@ class Scene:
 
     @property
     def weights(self) -> Floats:
-        if self.mass is not None:
-            return self.mass
+        if self.design_weights is not None:
+            return self.design_weights
         counts = self.rows.weights
         return np.ones(len(self.rows)) if counts is None else counts.astype(np.float64)
 

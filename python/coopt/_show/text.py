@@ -7,7 +7,7 @@ from .._design.design import IGNORES_DESIGN
 from .._explain.answers import FindingSummary, RegionSummary
 from .examples import example_cells
 from .segments import segment_cells, segment_sentences, segments_text
-from .summary import Cast, SegmentTable, Summary
+from .summary import Naming, SegmentTable, Summary
 from .words import (
     MOST_FINDINGS,
     facts,
@@ -61,10 +61,10 @@ def region_text(region: RegionSummary, labels: Sequence[str]) -> str:
     return f"{region.shown_rule}: {held_text(region, labels)}; {figures}"
 
 
-def _example_lines(finding: FindingSummary, cast: Cast) -> list[str]:
+def _example_lines(finding: FindingSummary, naming: Naming) -> list[str]:
     """With as many columns as fit."""
     for columns in range(MOST_EXAMPLE_COLUMNS, 0, -1):
-        table = table_text(*example_cells(finding, cast, columns))
+        table = table_text(*example_cells(finding, naming, columns))
         lines = textwrap.indent(table, " " * INDENT).splitlines()
         if max(map(len, lines)) <= WIDTH:
             break
@@ -79,7 +79,7 @@ def comparison_text(summary: Summary) -> str:
         lines += wrapped(("Where" if number == 1 else "").ljust(6) + f"{number}.", claim)
         lines += wrapped("", figures)
         if (finding := summary.findings[number - 1]).examples:
-            lines += _example_lines(finding, summary.cast)
+            lines += _example_lines(finding, summary.naming)
     lines += wrapped("", more_findings(summary))
     if summary.segments:
         lines += wrapped("Segments", segments_text(summary.segments))

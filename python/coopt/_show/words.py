@@ -44,8 +44,10 @@ def headline(verdict: Verdict) -> str:
     if verdict.doubt:
         return f"{verdict_text(verdict)}."
     used = counted(verdict.test.n_resamples, "permutation" if verdict.exact else "sign flip")
-    used += " of bundles of rows" * verdict.bundled
-    used += f" of trees to depth {verdict.tested_depth}" * (verdict.tested_depth is not None)
+    if verdict.bundled:
+        used += " of bundles of rows"
+    if verdict.tested_depth is not None:
+        used += f" of trees to depth {verdict.tested_depth}"
     how = {
         "bound": "an upper bound",
         "resampling": used,
@@ -61,7 +63,9 @@ def headline(verdict: Verdict) -> str:
 
 def why_inconclusive(verdict: Verdict) -> str:
     if verdict.too_few:
-        shown = " What follows rests on the model, and no test confirms it." * verdict.explains
+        shown = (
+            " What follows rests on the model, and no test confirms it." if verdict.explains else ""
+        )
         return (
             f"With so few independent units, no data could give a p-value below "
             f"{verdict.least_pvalue:.2g}, and the level is "
@@ -110,9 +114,8 @@ def title_text(verdict: Verdict, size: Size | None) -> str:
     text = f"{verdict_text(verdict)} ({pvalue_text(verdict)})"
     if size is None or not (verdict.detected and size.estimate):
         return text
-    return f"{text}; size {percent(size.estimate)}" + f", at least {bound_text(size)}" * (
-        size.at_least > 0
-    )
+    bound = f", at least {bound_text(size)}" if size.at_least > 0 else ""
+    return f"{text}; size {percent(size.estimate)}{bound}"
 
 
 def _concentrated(summary: Summary) -> str:
@@ -124,7 +127,7 @@ def _concentrated(summary: Summary) -> str:
             continue
         most = max(finding.more, key=region.shares.__getitem__)
         least = min(finding.less, key=region.shares.__getitem__)
-        high, low, labels = region.shares[most], region.shares[least], summary.cast.labels
+        high, low, labels = region.shares[most], region.shares[least], summary.naming.labels
         if low <= 0:
             return f" overall, but {labels[least]} has none of finding {place}"
         if high >= NOTABLE_RATIO * low:
@@ -135,8 +138,10 @@ def _concentrated(summary: Summary) -> str:
 
 def size_text(summary: Summary) -> str:
     size = summary.size.largest
-    first, second = (summary.cast.labels[summary.cast.samples.index(name)] for name in size.pair)
-    is_of_changes = bool(summary.cast.across and summary.verdict.explains)
+    first, second = (
+        summary.naming.labels[summary.naming.samples.index(name)] for name in size.pair
+    )
+    is_of_changes = bool(summary.naming.across and summary.verdict.explains)
     if not (summary.comparable or is_of_changes) or summary.verdict.doubt:
         return "not established"
     if not summary.verdict.explains:
@@ -146,7 +151,7 @@ def size_text(summary: Summary) -> str:
     word = next(word for word, below in SIZES.items() if size.estimate < below)
     bound = f"at least {bound_text(size)}, with 95% confidence"
     bound = bound if size.at_least else "its 95% lower bound is 0"
-    farthest = ", the two farthest apart" if len(summary.cast.labels) > 2 else ""
+    farthest = ", the two farthest apart" if len(summary.naming.labels) > 2 else ""
     moved = f"about {percent(size.estimate)} of {first} would have to move to match {second}"
     if is_of_changes:
         moved = f"about {percent(size.estimate)} of {second} would have to move, at one visit, to "
@@ -155,15 +160,14 @@ def size_text(summary: Summary) -> str:
 
 
 def columns_text(summary: Summary) -> str:
-    labels = {axis.name: axis.label for axis in summary.cast.layout.axes}
+    labels = {axis.name: axis.label for axis in summary.naming.layout.axes}
     ranked = [(labels[name], share) for name, share in summary.importance.items() if share > 0]
-    alone = (own.places[0] for own in summary.findings if len(own.places) == 1)
-    named = {summary.cast.layout.axes[place].label for place in alone}
-    leading = [own for own in ranked if own[1] >= 0.02 or own[0] in named] or ranked
-    shares = listing(f"{label} {percent(share)}" for label, share in leading) * bool(
-        summary.findings
-    )
-    remarks = ["no column differs alone, but together they do"] * summary.only_together
+    alone = (finding.places[0] for finding in summary.findings if len(finding.places) == 1)
+    named = {summary.naming.layout.axes[place].label for place in alone}
+    leading = [entry for entry in ranked if entry[1] >= 0.02 or entry[0] in named] or ranked
+    told = (f"{label} {percent(share) if share >= 0.001 else '<0.1%'}" for label, share in leading)
+    shares = listing(told) if summary.findings else ""
+    remarks = ["no column differs alone, but together they do"] if summary.only_together else []
     if summary.separators:
         one = len(summary.separators) == 1
         remarks.append(
@@ -186,17 +190,17 @@ def novelty_texts(label: str, novel: Novelty) -> Iterator[str]:
 
 
 def cut_text(summary: Summary) -> str:
-    if (cut := summary.cast.cut) is None:
+    if (cut := summary.naming.cut) is None:
         return ""
     value, low, high = cut_figures(cut)
-    place = f"{summary.cast.along} = {value}"
+    place = f"{summary.naming.along} = {value}"
     return f"the change is sharpest from {place} on (95% interval {low} to {high})"
 
 
 def facts(summary: Summary) -> dict[str, str]:
     found = {
         "Why": why_inconclusive(summary.verdict),
-        "Samples": samples_text(summary.cast.labels, summary.sizes),
+        "Samples": samples_text(summary.naming.labels, summary.sizes),
         "Design": design_text(summary),
         "Null": summary.null,
         "Balance": balance_text(summary),
@@ -204,17 +208,17 @@ def facts(summary: Summary) -> dict[str, str]:
         "Cut": cut_text(summary),
         "New": "; ".join(summary.new),
     }
-    if summary.verdict.explains and (summary.comparable or summary.cast.across):
+    if summary.verdict.explains and (summary.comparable or summary.naming.across):
         found["Columns"] = columns_text(summary)
         if not (summary.findings or summary.segments):
             found["Where"] = "the difference is spread thin, and no one finding stands out"
-            if summary.cast.subjects and summary.verdict.exact:
+            if summary.naming.subjects and summary.verdict.exact:
                 found["Where"] += "; it may lie in how much the subjects vary"
     return {title: text for title, text in found.items() if text}
 
 
 def finding_parts(summary: Summary) -> list[tuple[str, str]]:
-    return [sentence_parts(own, summary.cast) for own in summary.findings]
+    return [sentence_parts(finding, summary.naming) for finding in summary.findings]
 
 
 def more_findings(summary: Summary) -> str:

@@ -32,4 +32,4 @@ def effects(result: Comparison, ax: Axes | None = None, *, max_effects: int = MO
     most = whole_number("max_effects", max_effects, 1)
     if not (drawn := differences(checked_comparison(result).effects())):
         raise ValueError("There is nothing to draw, since the result has no means or shares.")
-    return draw_effects(drawn, summary_of(result).cast, most, ax)
+    return draw_effects(drawn, summary_of(result).naming, most, ax)

@@ -39,8 +39,8 @@ def finding(result: Comparison, ax: Axes | None = None, *, number: int = 1) -> A
     summary = summary_of(checked_comparison(result))
     if not summary.findings:
         raise ValueError("The result has no findings. coopt.plot.regions draws its data.")
-    own = summary.findings[whole_number("number", number, 1, len(summary.findings)) - 1]
-    return draw_finding(scene_of(result), own, number, sentence(own, summary.cast), ax)
+    chosen = summary.findings[whole_number("number", number, 1, len(summary.findings)) - 1]
+    return draw_finding(scene_of(result), chosen, number, sentence(chosen, summary.naming), ax)
 
 
 def by_column(

@@ -40,7 +40,7 @@ def overview(result: Result, ax: Axes | None = None) -> dict[str, Axes]:
         The axes of each panel, by the name of the function that drew it.
     """
     scene = scene_of(result)
-    designed = isinstance(result, Comparison) and scene.mass is not None
+    designed = isinstance(result, Comparison) and scene.design_weights is not None
     found = min(len(result.findings()), 2) if isinstance(result, Comparison) and designed else 0
     under = tree_size(outline_of(result, OVERVIEW_LINES))[1]
     heights = (
@@ -60,8 +60,8 @@ def overview(result: Result, ax: Axes | None = None) -> dict[str, Axes]:
         table = figure.add_subplot(upper[1].subgridspec(1, 1)[0])
         axes = {"regions": regions(result, main), "by_column": by_column(result, table)}
         for place in range(found):
-            own = figure.add_subplot(rows[1].subgridspec(1, 2)[place])
-            axes[f"finding {place + 1}"] = finding(result, own, number=place + 1)
+            panel = figure.add_subplot(rows[1].subgridspec(1, 2)[place])
+            axes[f"finding {place + 1}"] = finding(result, panel, number=place + 1)
         return axes
     beside = upper[1].subgridspec(1 + ranked, 1)
     side = figure.add_subplot(beside[-1])

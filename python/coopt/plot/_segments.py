@@ -26,4 +26,4 @@ def segments(result: Comparison, ax: Axes | None = None) -> Axes:
     -------
     matplotlib Axes
     """
-    return draw_segments(segments_of(result), bool(summary_of(result).cast.along), ax)
+    return draw_segments(segments_of(result), bool(summary_of(result).naming.along), ax)
