@@ -1,5 +1,6 @@
 """Linear algebra that obeys `threads`, and gives the same bits on any number of them."""
 
+import mmap
 import os
 import sys
 import threading
@@ -8,8 +9,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
-
-from . import _core
 
 # The address space of one more thread: its stack, its arena and BLAS's buffer.
 THREAD_BYTES = 250_000_000
@@ -86,9 +85,12 @@ def with_room(threads: int) -> int:
         return threads
     import resource
 
-    if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
-        return threads
-    return min(threads, max(_core.available_memory() // THREAD_BYTES, 1))
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        try:
+            mmap.mmap(-1, threads * THREAD_BYTES, mmap.MAP_PRIVATE, mmap.PROT_READ).close()
+        except OSError:
+            return 1
+    return threads
 
 
 def ahead(task: Callable[[Item], Value], items: Sequence[Item], threads: int) -> Iterator[Value]:

@@ -19,7 +19,7 @@ from .shuffling import Dealt
 TIE = 1e-9
 TIE_PER_ROW = 2e-14
 # A lookahead over this many nodes permutes so slowly that it settles for this bound.
-SLOW_NODES = 1e6
+SLOW_NODES = 1e5
 SLOW_BOUND = 0.01
 # The paper's prior pays a whole fit for each permutation. Past the first of these numbers of
 # nodes, it permutes the deepest trees that have no more than the second.
