@@ -173,16 +173,20 @@ def covariate_terms(
     weights: Floats,
     units: int,
     as_levels: Sequence[bool],
+    flexibility: float,
 ) -> Terms:
     """As flexible as so many independent units allow. `targets` (rows, contrasts) are what is
     tested. Terms may follow those freely, since the test holds them fixed."""
     factors = [] if strata is None else [numbered(strata)]
+    each = UNITS_PER_TERM * max(len(covariates), 1)
+    # Less flexibility never makes a curve of few values, nor a bare line of a curve.
+    few, units = max(2 * (units // each), 3), max(int(units * flexibility), min(units, each))
     together = len(covariates) + len(factors) > 1 and units > 3 * UNITS_PER_JOINT_PIECE
-    room = units // UNITS_PER_TERM // max(len(covariates), 1)
+    room = units // each
     curves, points = [np.zeros((len(weights), 0))], []
     for (axis, bins), is_coded in zip(covariates, as_levels, strict=True):
         codes = numbered(bins)
-        if is_coded or isinstance(axis, LevelAxis) or codes.max() < max(2 * room, 3):
+        if is_coded or isinstance(axis, LevelAxis) or codes.max() < few:
             factors.append(codes)
         else:
             dense = max(dense_room(len(weights)) // 2 // len(covariates), 1)

@@ -13,7 +13,7 @@ import numpy as np
 from .._lazy import lazy
 from .._types import Array, Floats
 from .contrasts import Contrasts
-from .covariates import UNITS_PER_TERM, covariate_terms
+from .covariates import covariate_terms
 from .design import Design
 from .least_squares import Projection, Terms, dense_room
 from .parts import numbered
@@ -64,8 +64,7 @@ class LinearModel:
         flexibility: float = 1.0,
     ) -> "LinearModel":
         """`labels` and `contrasts` are of all the study's rows, and `counts` of the chosen ones.
-        With less `flexibility`, covariates get the terms that this share of the units would,
-        though never a bare line."""
+        With less `flexibility`, covariates get the terms that this share of the units would."""
         weights = counts if design.base_weights is None else counts * design.base_weights[rows]
         unit = None if design.cluster is None else numbered(design.cluster[rows])
         contrasts = contrasts.take(rows)
@@ -76,7 +75,6 @@ class LinearModel:
         if unit is not None and covariates:
             distinct = numbered(unit, *(bins for _, bins in covariates)).max() + 1
             units = int(min(distinct, INSIDE_UNITS * (unit.max() + 1)))
-        units = max(int(units * flexibility), min(units, UNITS_PER_TERM * len(covariates)))
         visit = None if design.visits is None else numbered(design.visits.bins[rows])
         nuisance = covariate_terms(
             covariates,
@@ -85,6 +83,7 @@ class LinearModel:
             weights,
             units if visit is None else units // int(visit.max() + 1),
             [place in design.as_levels for place in design.adjusted],
+            flexibility,
         )
         if visit is not None:
             nuisance = _at_each_visit(nuisance, visit).with_factor(numbered(labels[rows]))

@@ -21,8 +21,9 @@ from .estimator import Estimator, Moments
 
 # Indicators of levels are formed this many values at a time.
 MOST_VALUES = 2_000_000
-# The shares of the test's terms for covariates that an estimate may make do with.
-LESS_FLEXIBLE = (0.5, 0.25)
+# The share of the test's terms for covariates that an estimate may make do with. With a quarter,
+# intervals covered in only 87% of runs of the study "confounding ratio".
+LESS_FLEXIBLE = 0.5
 # Effects are taken inside subjects if that keeps the first of these shares of a contrast, and are
 # checked there if it keeps the second.
 MOSTLY_INSIDE, SOME_INSIDE = 0.5, 0.001
@@ -108,7 +109,7 @@ class Contrast:
         model_of = partial(LinearModel.of, design, labels, contrasts, rows, counts.astype(float))
         self.model = model_of()
         if design.adjusted and design.cluster is None and design.visits is None:
-            self.model = min(self.model, *map(model_of, LESS_FLEXIBLE), key=self._prediction_error)
+            self.model = min(self.model, model_of(LESS_FLEXIBLE), key=self._prediction_error)
 
     def _prediction_error(self, model: LinearModel) -> float:
         """Of the labels, by generalised cross-validation (Craven and Wahba, 1979). Terms that
