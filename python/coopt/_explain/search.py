@@ -150,6 +150,9 @@ class Search:
             simple += [*view.dependences, *self._gated_shifts(sample)]
         best = self._first_to_hold(simple, sample, threshold)
         to_beat = best.candidate.value if best else -math.inf
+        if best and best.candidate.kind == "dependence" and best.candidate.effect < LOOSENED:
+            # A small cluster loosens many correlations a little, and its box says it better.
+            to_beat /= 2
         rules = view.refined(self._seeds_of(sample, best))
         longer = [rule for rule in rules if len(rule.box) > 1 and rule.value > to_beat]
         return self._first_to_hold(longer, sample, threshold) or best
@@ -164,6 +167,8 @@ class Search:
         seeds = [single.box for place in places[:2] if (single := view.single(place))]
         if len(places) == 2:
             seeds += self.problem.only(places).view(sample).pair_seeds(1)
+        if leader.candidate.kind in ("region", "dependence"):
+            seeds += view.pair_seeds(SEEDS)
         return seeds + trees[:SEEDS]
 
     def _gated_shifts(self, sample: int) -> Iterator[Candidate]:
@@ -283,13 +288,17 @@ class Search:
             if single.net > 2 * LATER and len(single.places) == 1
             if single.places[0] in candidate.places
         }
+        raw, codes = self.raw.sides(sample), self.raw.codes
         if candidate.kind == "dependence":
-            return bool(singles) and candidate.effect < LOOSENED
-        raw = self.raw.sides(sample)
+            # Rows that were moved to an end cost a rank correlation up to twice their share.
+            moved = (abs(raw.difference(inside(s.box, codes))) for s in singles.values() if s.box)
+            return bool(singles) and candidate.effect < LOOSENED + 2 * max(moved, default=0)
         for place, single in singles.items():
             others = {column: runs for column, runs in candidate.box.items() if column != place}
-            values = self.values(single, self.raw, sample)
-            elsewhere = raw.times(np.where(inside(others, self.raw.codes), 0.0, 1.0))
+            values, there = self.values(single, self.raw, sample), inside(others, codes)
+            if there.mean() > 1 - ELSEWHERE:
+                return True
+            elsewhere = raw.times(np.where(there, 0.0, 1.0))
             if elsewhere.difference(values) / (raw.difference(values) or 1) > ELSEWHERE:
                 return True
         return False
