@@ -111,7 +111,7 @@ def test_a_tree_prints_as_rules_in_the_users_names_and_units():
 
 def test_names_stay_text_in_the_terminal_and_in_html():
     name = "<b>x</b>\x1b[2J\n"
-    result = coopt.compare({name: {name: [name] * 40}, "other": {name: ["y"] * 40}})
+    result = coopt.compare({name: {name: [name] * 40}, "other": {name: ["y"] * 40}}, rng=0)
     for shown in result, result.regions(), result.posterior, result.posterior.hmap():
         assert "\x1b" not in repr(shown)
         assert "<b>" not in shown._repr_html_()

@@ -185,3 +185,9 @@ def test_a_subject_that_carries_little_makes_no_all_clear():
     y = np.random.default_rng(0).normal(size=len(who)) + 100 * arm
     result = coopt.compare({"y": y}, by=arm, subject=who, rng=0)
     assert result.differs or result.inconclusive
+
+
+@pytest.mark.filterwarnings("error")
+def test_samples_that_are_wholly_apart_are_sized_with_no_warning():
+    sizes = {coopt.compare(["x"] * 40, ["y"] * 40, rng=seed).size.estimate for seed in range(30)}
+    assert sizes == {1.0}

@@ -228,7 +228,8 @@ def _combined(scores: Floats, second: Mask, weights: Floats) -> tuple[Floats, fl
             left[-1, :-1].clip(0) ** 2 / (np.diag(left)[:-1] + floors) / (left[-1, -1] + 1e-30)
         )
         best = int(np.argmax(explained))
-        if total / 2 * explained[best] < FIT_PRICE:
+        # Once a fit parts the sides entirely, only rounding is left of it and of its twins.
+        if total / 2 * explained[best] < FIT_PRICE or left[best, best] <= floors[best]:
             break
         chosen.append(best)
         left = left - np.outer(left[best], left[best]) / left[best, best]
